@@ -7,11 +7,22 @@ import (
 	"golang.org/x/sys/unix"
 )
 
+// edge is how many blocks at each end of a block device may hold the signature
+// of a partition table, a file system or a RAID member.
+const edge = 4 << 20 / BlockSize
+
+// Erase makes the device blank, durably.
+func (f *File) Erase() error {
+	if !f.isDevice {
+		return errors.Join(f.Zero(0, f.blocks), f.Flush())
+	}
+	n := min(edge, f.blocks)
+	return errors.Join(f.Zero(0, n), f.Zero(f.blocks-n, n), f.Flush())
+}
+
 // Blank reports whether the device seems to hold nothing. A file must be zeros
-// throughout. A block device must be zeros in its first and last 4 MiB, where
-// partition tables, file systems and RAID members keep their signatures.
+// throughout, and a block device at its edges.
 func (f *File) Blank() (bool, error) {
-	const edge = 4 << 20 / BlockSize
 	if f.isDevice {
 		blank, err := f.allZero(0, min(edge, f.blocks), unix.Pread)
 		if !blank {

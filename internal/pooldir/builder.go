@@ -35,15 +35,6 @@ func (d newDevice) fileSize() int64 {
 	return d.Blocks() * disk.BlockSize
 }
 
-// erase makes the device blank again. Of a block device only the ends were known to be zeros.
-func (d newDevice) erase() error {
-	if d.fileSize() > 0 {
-		return errors.Join(d.Zero(0, d.Blocks()), d.Flush())
-	}
-	end := min(4<<20/disk.BlockSize, d.Blocks())
-	return errors.Join(d.Zero(0, end), d.Zero(d.Blocks()-end, end), d.Flush())
-}
-
 func (b *builder) open(m member) (newDevice, error) {
 	open := b.create
 	if m.existing != nil {
@@ -121,7 +112,7 @@ func (b *builder) undo() error {
 		if device.member.existing == nil {
 			errs = append(errs, os.Remove(device.File.Name()))
 		} else if b.written {
-			errs = append(errs, device.erase())
+			errs = append(errs, device.Erase())
 		}
 	}
 	return errors.Join(append(errs, b.close(), os.RemoveAll(b.staging))...)

@@ -94,7 +94,7 @@ func (s *Scratch) Close() error {
 		if device.member.existing == nil || !s.builder.written {
 			continue
 		}
-		if err := device.erase(); err != nil {
+		if err := device.Erase(); err != nil {
 			errs = append(errs, fmt.Errorf("cannot make %s blank again: %w; erase it by hand", device.Name(), err))
 		}
 	}
