@@ -66,6 +66,7 @@ func Claim(path string) (*Dir, error) {
 		d.Close()
 		return nil, d.unwritable(err)
 	}
+	d.removePartialFiles()
 	if err := d.settleStaging(); err != nil {
 		d.Close()
 		return nil, err
@@ -148,34 +149,6 @@ func (d *Dir) noPool() error {
 
 func (d *Dir) unwritable(err error) error {
 	return fmt.Errorf("cannot write to the folder %s: %w; choose another with --dir", d.path, cause(err))
-}
-
-// WriteFile puts a small file in the folder, for its owner alone.
-func (d *Dir) WriteFile(name string, content []byte) error { return writeFile(d.path, name, content) }
-
-// writeFile works whole or not at all, and durably.
-func writeFile(folder, name string, content []byte) error {
-	f, err := os.CreateTemp(folder, name+".*")
-	if err != nil {
-		return err
-	}
-	_, err = f.Write(content)
-	if err = errors.Join(err, f.Sync(), f.Close()); err == nil {
-		err = os.Rename(f.Name(), filepath.Join(folder, name))
-	}
-	if err != nil {
-		_ = os.Remove(f.Name())
-		return err
-	}
-	return syncFolder(folder)
-}
-
-func syncFolder(path string) error {
-	f, err := os.Open(path)
-	if err != nil {
-		return err
-	}
-	return errors.Join(f.Sync(), f.Close())
 }
 
 // exists errs towards true: a name that cannot be examined is not free.
