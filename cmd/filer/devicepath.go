@@ -1,7 +1,6 @@
 package main
 
 import (
-	"errors"
 	"os"
 
 	"filer/internal/admin"
@@ -11,13 +10,6 @@ import (
 // devicePath is a device's path as it was typed. It travels with the working folder,
 // because only the server can tell whether a bare name stands for one of its devices.
 type devicePath string
-
-func (p devicePath) Validate() error {
-	if p == "" {
-		return errors.New("the path is empty: name a file or a block device")
-	}
-	return nil
-}
 
 func (p devicePath) request(s *session) admin.DevicePath {
 	return admin.DevicePath{Path: string(p), Cwd: s.startOfPaths()}

@@ -89,7 +89,13 @@ func TestTheEnvironmentNeitherConsentsNorChangesWhatACommandDoes(t *testing.T) {
 	u.fails("--accept-loss", serveArgs...)
 }
 
-func TestAnEmptyDirDoesNotStandForTheDefaultPool(t *testing.T) {
+func TestAnEmptyArgumentDoesNotStandForADefault(t *testing.T) {
 	u := newUser(t)
 	u.refused("--dir is empty", append([]string{"--dir", "", "init"}, smallPool...)...)
+	u.refused("--dir is empty", append([]string{"--dir=", "init"}, smallPool...)...)
+	u.refused("--from is empty", "snap", "send", "vol0@a", "--from", "")
+	u.refused("--protocol is empty", "export", "add", "vol0", "10.0.0.0/8", "--protocol=")
+	u.refused("an argument is empty", "mirror", "revoke", "vol0", "")
+	u.refused("an argument is empty", "mirror", "revoke", "vol0", "--yes", "")
+	u.refused("an argument is empty", "nvram", "add", "")
 }

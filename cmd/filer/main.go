@@ -11,6 +11,7 @@ import (
 	"path/filepath"
 	"regexp"
 	"slices"
+	"strings"
 
 	"github.com/alecthomas/kong"
 
@@ -56,12 +57,27 @@ type commandLine struct {
 	Release    versionCommand    `cmd:"" name:"version" help:"Print the version."`
 }
 
-// Validate keeps a script's empty variable from standing for the default pool.
-func (line *commandLine) Validate(ctx *kong.Context) error {
-	if line.Dir == "" && slices.ContainsFunc(ctx.Path, func(typed *kong.Path) bool { return typed.Flag != nil && typed.Flag.Name == "dir" }) {
-		return errors.New("--dir is empty: name the pool's folder, or leave the flag out")
+// Validate keeps a script's empty variable from standing for a default, such as the default pool or all invitations.
+func (*commandLine) Validate(ctx *kong.Context) error {
+	previous := ""
+	for _, arg := range ctx.Args {
+		flag, noValue := strings.CutSuffix(arg, "=")
+		if arg == "" {
+			flag, noValue = previous, true
+		}
+		switch {
+		case noValue && takesValue(ctx, flag):
+			return fmt.Errorf("%s is empty: give it a value, or leave the flag out", flag)
+		case arg == "":
+			return errors.New("an argument is empty: give it a value, or leave it out")
+		}
+		previous = arg
 	}
 	return nil
+}
+
+func takesValue(ctx *kong.Context, arg string) bool {
+	return slices.ContainsFunc(ctx.Flags(), func(f *kong.Flag) bool { return arg == "--"+f.Name && !f.IsBool() })
 }
 
 func main() {
