@@ -101,6 +101,9 @@ func (h *handshake) info(data []byte) {
 		h.refuseExport(name, err)
 		return
 	}
+	// A listing asks about every export on one connection, and libnbd takes 0.2 s over each.
+	// Lifting the deadline grants nothing new: this client could as well enter the export, and idle there.
+	h.conn.Established()
 	h.reply(repInfo, h.appendSizeAndFlags(be.AppendUint16(nil, infoExport), lun))
 	if requests[infoName] {
 		h.reply(repInfo, append(be.AppendUint16(nil, infoName), lun.Name()...))

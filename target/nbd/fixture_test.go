@@ -1,6 +1,7 @@
 package nbd
 
 import (
+	"cmp"
 	"errors"
 	"log/slog"
 	"math/rand/v2"
@@ -26,6 +27,8 @@ type fixture struct {
 	t     testing.TB
 	pool  *testpool.Pool
 	rules *export.Table
+	// limits, if set, replaces the default ones at the next start.
+	limits *wire.Limits
 	// wrap, if set, stands between the server and the LUNs that it opens.
 	wrap func(target.LUN) target.LUN
 
@@ -86,7 +89,7 @@ func (f *fixture) start() {
 	if f.wrap != nil {
 		luns = wrappedCatalog{luns, f.wrap}
 	}
-	s := NewServer(luns, wire.NewLimits(), slog.New(slog.NewTextHandler(failOnError{f.t}, nil)))
+	s := NewServer(luns, cmp.Or(f.limits, wire.NewLimits()), slog.New(slog.NewTextHandler(failOnError{f.t}, nil)))
 	s.TLS, f.server = f.tls, s
 	served := make(chan error, 1)
 	go func() { served <- s.Serve(l) }()

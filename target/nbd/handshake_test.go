@@ -4,8 +4,10 @@ import (
 	"bytes"
 	"strings"
 	"testing"
+	"time"
 
 	"filer/internal/export"
+	"filer/internal/wire"
 )
 
 const (
@@ -44,6 +46,27 @@ func TestInfoDescribesAnExportAndGoEntersIt(t *testing.T) {
 		c.expectOption(opt, 1)
 	}
 	c.verify(0, make([]byte, 512))
+}
+
+func TestOnlyAClientThatWasShownAnExportOutlastsTheHandshakeLimit(t *testing.T) {
+	f := newFixture(t)
+	f.limits = wire.NewLimits()
+	f.limits.Handshake = 2 * time.Second
+	f.restart()
+	describe := func(c *client) {
+		t.Helper()
+		c.sendOption(6, infoOption(lunName))
+		c.expectOption(6, 3)
+		c.expectOption(6, 1)
+	}
+	lister := f.haggle()
+	describe(lister)
+
+	refused := f.haggle()
+	refused.sendOption(6, infoOption("vol0/none"))
+	refused.expectOption(6, errUnknown)
+	refused.expectClosed() // it is the younger, so the lister's time is over too
+	describe(lister)
 }
 
 func TestEmptyNameIsTheOnlyLUN(t *testing.T) {
