@@ -33,6 +33,7 @@ type chores struct {
 	rebuild *chore
 	target  raid.Rebuild
 	scrub   *chore
+	repairs int   // their steps, since discarding last had a turn among them
 	minute  int64 // in which the schedules were last looked at
 	late    bool  // and could not be served
 
@@ -131,12 +132,17 @@ func (p *Pool) stepChores() bool {
 		_ = p.betweenPoints(p.array.UseSpare) // a failure stops the array
 	case p.minuteHasBegun():
 		p.tendSchedules()
-	case p.untilDiscard() == 0:
+	case c.repairs >= discardEvery && p.untilDiscard() == 0:
+		c.repairs = 0
 		p.discard()
 	case p.chooseRebuild():
 		c.rebuild = c.rebuild.step()
+		c.repairs++
 	case p.chooseScrub():
 		c.scrub = c.scrub.step()
+		c.repairs++
+	case p.untilDiscard() == 0:
+		p.discard()
 	default:
 		return false
 	}

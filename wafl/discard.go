@@ -11,6 +11,9 @@ const (
 	discardWhenQuiet = 2 * time.Second
 	discardAtLatest  = time.Minute
 	discardStep      = 32 // extents
+	// discardEvery is how many steps of a rebuild or scrub pass for one of discarding, which
+	// takes far longer, for it waits for a consistency point.
+	discardEvery = 100
 	// discardAtClose is how long a stop waits for discards. A scrub finds the rest.
 	discardAtClose = 2 * time.Second
 )
@@ -45,10 +48,11 @@ func (p *Pool) untilDiscard() time.Duration {
 func (p *Pool) discard() (more bool) {
 	_ = p.betweenPoints(func() error {
 		p.store.Quiesce()
-		p.blockMap.Discard(discardStep)
-		if more = p.blockMap.Discardable(); !more {
+		if !p.blockMap.Discard(discardStep) {
+			p.update(func() { p.chores.firstFree = time.Time{} }) // the next round waits anew
 			p.noteFreed()
 		}
+		more = p.blockMap.Discardable()
 		return nil
 	})
 	return more

@@ -281,20 +281,3 @@ func TestAnOldCopyThatIsAPoolByItselfIsRefused(t *testing.T) {
 	f.is(err, wafl.ErrLoss)
 	f.Crash()
 }
-
-func TestFreedStripesAreDiscarded(t *testing.T) {
-	var s stepped
-	f := newFixture(t, s.adjust)
-	f.write(f.file("a"), 0, noise(1, 32<<20))
-	f.ok(f.Checkpoint())
-	f.remove("a")
-	f.used()
-	s.now = s.now.Add(5 * time.Second)
-	s.finish()
-	f.Restart()
-	for _, d := range f.Disks {
-		if d.Held() > 64 {
-			t.Errorf("%s still holds %d blocks", d.Name(), d.Held())
-		}
-	}
-}

@@ -25,7 +25,7 @@ func (s *runSet) remove(run int64)   { s[run/64] &^= 1 << (run % 64) }
 func (s *runSet) has(run int64) bool { return s[run/64]>>(run%64)&1 != 0 }
 
 // Discardable reports whether [Map.Discard] has anything to look at.
-func (m *Map) Discardable() bool { return len(m.freed) > 0 }
+func (m *Map) Discardable() bool { return len(m.freed)+len(m.round) > 0 }
 
 // Revisit has [Map.Discard] look at all of a region.
 func (m *Map) Revisit(region Region) {
@@ -38,17 +38,23 @@ func (m *Map) Revisit(region Region) {
 
 // Discard gives the disks back about so many extents of wholly free stripes, where
 // blocks have been freed. No point may be open, and nobody reading an earlier root.
-func (m *Map) Discard(extents int) {
+//
+// It works in rounds, and reports whether this one goes on. What is freed meanwhile
+// is left to the next, so that a round ends however busy the pool is.
+func (m *Map) Discard(extents int) (more bool) {
 	if !m.Discardable() {
-		return
+		return false
+	}
+	if len(m.round) == 0 {
+		m.round, m.freed = m.freed, map[Region]runSet{}
 	}
 	m.survey()
 	r := tree.Reader{Store: m.store, Wait: true}
 	defer r.Close()
-	region := slices.MinFunc(slices.Collect(maps.Keys(m.freed)), func(a, b Region) int {
+	region := slices.MinFunc(slices.Collect(maps.Keys(m.round)), func(a, b Region) int {
 		return cmp.Or(cmp.Compare(a.Group, b.Group), cmp.Compare(a.Index, b.Index))
 	})
-	runs, columns := m.freed[region], m.groups[region.Group]
+	runs, columns := m.round[region], m.groups[region.Group]
 	var start, stop int64 // the extent being gathered
 	finish := func(next int64) {
 		if stop-start >= minDiscard {
@@ -74,7 +80,8 @@ func (m *Map) Discard(extents int) {
 		}
 	}
 	finish(0)
-	if m.freed[region] = runs; first >= end {
-		delete(m.freed, region)
+	if m.round[region] = runs; first >= end {
+		delete(m.round, region)
 	}
+	return len(m.round) > 0
 }

@@ -18,6 +18,7 @@ type Map struct {
 	inUse   [][]uint32 // the summary, by group and region: 4 bytes for 128 MiB of a disk
 
 	freed map[Region]runSet // where blocks have been freed, and not yet discarded
+	round map[Region]runSet // what is left of those that are being discarded
 
 	// Where allocation goes on: the runs chosen in the present region.
 	group int
