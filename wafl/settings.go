@@ -19,8 +19,12 @@ type settingKey struct {
 	name   string
 }
 
-// maxSettings bounds their encoded size.
-const maxSettings = 1 << 20
+const (
+	// maxSettings bounds their encoded size. Past half of it only short values are taken, so
+	// that long lists leave room for taking a right away.
+	maxSettings  = 2 << 20
+	shortSetting = 512
+)
 
 // Setting returns a value that is kept for the volume outside its tree, or "". A
 // snapshot has its volume's present ones.
@@ -50,14 +54,27 @@ func (p *Pool) SetSetting(key, value string) error {
 }
 
 func (p *Pool) storeSetting(key settingKey, value string) error {
-	next := maps.Clone(p.catalog.Load().settings)
+	present := p.catalog.Load().settings
+	next := maps.Clone(present)
 	if next[key] = value; value == "" {
 		delete(next, key)
 	}
-	if len(next.encode()) > maxSettings {
-		return explain(ErrTooBig, "the pool holds as many settings as it can")
+	if len(value) > len(present[key]) && len(next.encode()) > p.roomForSettings(len(value)) {
+		return explain(ErrNoSpace, "the pool holds as many settings as it can: shorten its lists of export rules or initiators, or delete a volume")
 	}
 	return p.atPoint(func(c *point) error { return c.changeSettings(next) })
+}
+
+// roomForSettings returns the bound for a value of that length. Settings claim no space, so
+// their old and new files must fit in the last hundredths of even the smallest pool.
+func (p *Pool) roomForSettings(length int) int {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	room := int(min(maxSettings, p.capacity*blockSize/100))
+	if length > shortSetting {
+		return room / 2
+	}
+	return room
 }
 
 func (c *point) changeSettings(s settings) error {
