@@ -23,7 +23,7 @@ import (
 
 const (
 	// SectorSize is the logical block size. A LUN's size is a multiple of it.
-	SectorSize = 512
+	SectorSize = wafl.SectorSize
 	// BlockSize is the physical block size: the unit that is cheapest to
 	// write, and in which Zero gives space back.
 	BlockSize = 4096

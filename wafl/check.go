@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/dustin/go-humanize/english"
+
 	"filer/internal/disk"
 	"filer/raid"
 )
@@ -85,7 +87,7 @@ func (c *checker) checkJournal() {
 		c.fault(err.Error())
 	case !c.root.clean:
 		c.Warnings = append(c.Warnings, fmt.Sprintf(
-			"the pool was not stopped cleanly; its next start will replay %d changes from the journal", max(backlog.Last(), c.root.last)-c.root.last))
+			"the pool was not stopped cleanly; its next start will replay %s from the journal", english.Plural(int(max(backlog.Last(), c.root.last)-c.root.last), "change", "")))
 	}
 }
 

@@ -107,7 +107,7 @@ func (p *Pool) awaitPointLocked(g *generation, giveUp func() error) error {
 	return nil
 }
 
-// settle writes every change, and leaves no consistency point running.
+// settle writes every change, and leaves no consistency point running. Freeing in the background waits for [Pool.start].
 func (p *Pool) settle() error {
 	p.mu.Lock()
 	defer p.mu.Unlock()

@@ -13,7 +13,8 @@ import (
 	"filer/internal/codec"
 )
 
-const sectorSize = 512
+// SectorSize is the unit of a LUN's size.
+const SectorSize = 512
 
 // LUN is a file that is served as a disk. It is root's alone, and only
 // [Volume.DeleteLUN] removes it.
@@ -58,7 +59,7 @@ func (v *Volume) makeLUNDirs(names []string) (FileID, error) {
 const lunMode = 0o600
 
 func checkLUNSize(size int64) error {
-	if size <= 0 || size%sectorSize != 0 || size > MaxFileSize {
+	if size <= 0 || size%SectorSize != 0 || size > MaxFileSize {
 		return explain(ErrInvalid, "a LUN's size is a multiple of 512 bytes, from 512 bytes to 64 PiB")
 	}
 	return nil
@@ -115,7 +116,7 @@ func (v *Volume) AdoptLUN(path string) (LUN, error) {
 			return cmp.Or(err, ErrStale)
 		}
 		e.lun, e.mode, e.uid, e.gid, e.parent, e.nameHash = true, lunMode, 0, 0, dir.ino(), uint64(s.hash)
-		e.size = (e.size + sectorSize - 1) / sectorSize * sectorSize
+		e.size = (e.size + SectorSize - 1) / SectorSize * SectorSize
 		e.touch(v.pool.now())
 		return t.commit()
 	})

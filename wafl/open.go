@@ -102,7 +102,7 @@ func assemble(devices Devices, o Options) (_ *Pool, err error) {
 		p.rig = *o.Rig
 	}
 	p.rig.Now, p.retired = clock(o.Rig), o.Retired
-	p.scale = make(chan struct{}, 1)
+	p.weighing = make(chan struct{}, 1)
 	p.chores.wake, p.chores.stopping = make(chan struct{}, 1), make(chan struct{})
 	p.array, err = raid.Open(devices.Disks, raid.Options{Log: p.log, NeverRepair: o.rehearsal, Changed: p.nudge, AwaitRoom: p.awaitRoom})
 	if err != nil {

@@ -29,7 +29,7 @@ type Pool struct {
 	blockMap *blockmap.Map // the running consistency point's
 	nodes    nodeTable
 	random   lockedRandom
-	done     map[uint64]bool
+	done     map[uint64]bool // the requests that the last run carried out
 	chores   chores
 	damage   knownDamage
 	retired  func(disk.Device)
@@ -43,11 +43,11 @@ type Pool struct {
 	sweeps              sync.WaitGroup // of nameless files; they are requests, so they end first
 	activity            activity
 
-	current atomic.Pointer[root] // the last durable one
-	catalog atomic.Pointer[catalog]
-	table   volumeTable
-	scale   chan struct{} // held while snapshots are weighed
-	admin   sync.Mutex    // held through a change to the volume table or the settings
+	current  atomic.Pointer[root] // the last durable one
+	catalog  atomic.Pointer[catalog]
+	table    volumeTable
+	weighing chan struct{} // held while snapshots are weighed
+	admin    sync.Mutex    // held through a change to the volume table or the settings
 
 	// In the order in which they are taken, with chores.mu between them.
 	hardware sync.Mutex // held through a change to the devices

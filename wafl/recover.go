@@ -23,7 +23,7 @@ func (p *Pool) recover() error {
 	if err := backlog.Replay(p.newReplayer().replay); err != nil && (!errors.Is(err, nvram.ErrLost) || !p.accept(err)) {
 		return offerLoss(err)
 	}
-	p.dropPassing() // only now, for a record may share a tree with one
+	p.dropLeftovers() // only now, for a record may share a tree with one
 	if err := p.settle(); err != nil {
 		return offerLoss(err)
 	}
@@ -72,7 +72,7 @@ func (p *Pool) accept(loss error) bool {
 	return p.accepts.Load()
 }
 
-// load reads what is kept in memory of the root's files.
+// load makes the chosen root the only one, mends torn stripes, and reads what is kept in memory of the root's files.
 func (p *Pool) load() (err error) {
 	if err := p.array.Recover(p.journal.Region()); err != nil {
 		return err

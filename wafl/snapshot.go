@@ -226,8 +226,8 @@ func (v *Volume) still(use func(*Volume) error) error {
 	return err
 }
 
-// dropPassing has the next consistency point drop what a crash left behind, but for mirrors' unfinished streams.
-func (p *Pool) dropPassing() {
+// dropLeftovers has the next consistency point drop what a crash left behind, but for mirrors' unfinished streams.
+func (p *Pool) dropLeftovers() {
 	if left := slices.DeleteFunc(p.records(), func(v *Volume) bool { return v.Class().listed() || v.Holder() != 0 }); len(left) > 0 {
 		p.update(func() { p.open.actions = append(p.open.actions, func(c *point) error { return c.dropAll(left) }) })
 	}

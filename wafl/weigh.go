@@ -37,7 +37,7 @@ func (v *Volume) Held() (bytes int64, current bool) {
 // ends first, that goes on in the background, unless an earlier call's still does.
 func (p *Pool) Weigh(ctx context.Context, list []*Volume) {
 	select {
-	case p.scale <- struct{}{}:
+	case p.weighing <- struct{}{}:
 	case <-ctx.Done():
 		return
 	}
@@ -45,7 +45,7 @@ func (p *Pool) Weigh(ctx context.Context, list []*Volume) {
 	slices.SortStableFunc(list, func(a, b *Volume) int { return cmp.Compare(a.weighedAt(), b.weighedAt()) })
 	done := make(chan struct{})
 	p.spawn(func() {
-		defer func() { <-p.scale; close(done) }()
+		defer func() { <-p.weighing; close(done) }()
 		for _, v := range list {
 			if _, current := v.Held(); !current && !p.stopping() {
 				v.weigh()

@@ -25,11 +25,8 @@ var (
 	DeleteLUN = post("lun/delete", "Destroy a LUN and its data", (*Appliance).deleteLUN)
 )
 
-const (
-	sectorSize = 512
-	// maxLUNPath leaves room for any VOL@SNAP/ in the 4,096 bytes of an NBD export's name.
-	maxLUNPath = 3900
-)
+// maxLUNPath leaves room for any VOL@SNAP/ in the 4,096 bytes of an NBD export's name.
+const maxLUNPath = 3900
 
 // LUN is a block device that clients can attach. Sizes are bytes.
 type LUN struct {
@@ -164,9 +161,9 @@ func withRemedy(err error) error {
 
 func wholeSectors(size int64) (int64, error) {
 	if size <= 0 || size > wafl.MaxFileSize {
-		return 0, refusal.New(wafl.ErrInvalid, "a LUN cannot have that size: give one between %d bytes and %s", sectorSize, humanize.IBytes(wafl.MaxFileSize))
+		return 0, refusal.New(wafl.ErrInvalid, "a LUN cannot have that size: give one between %d bytes and %s", wafl.SectorSize, humanize.IBytes(wafl.MaxFileSize))
 	}
-	return (size + sectorSize - 1) / sectorSize * sectorSize, nil
+	return (size + wafl.SectorSize - 1) / wafl.SectorSize * wafl.SectorSize, nil
 }
 
 func findLUN(v *wafl.Volume, path string) (wafl.LUN, error) {

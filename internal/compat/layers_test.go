@@ -9,12 +9,6 @@ import (
 	"testing"
 )
 
-// justAbove places the parts of the program that the table does not name.
-var justAbove = map[string]string{
-	"internal/benchmark": "internal/server",
-	"internal/rig":       "internal/meter",
-}
-
 // layers returns the folders of the table in reading order, which is the way that imports point.
 func layers(t *testing.T) (folders []string) {
 	page, err := os.ReadFile(path.Join(top, "docs/architecture.md"))
@@ -28,11 +22,6 @@ func layers(t *testing.T) (folders []string) {
 	}
 	if folders == nil {
 		t.Fatal("docs/architecture.md has no table of layers")
-	}
-	for folder, below := range justAbove {
-		if at := slices.Index(folders, below); at >= 0 && !slices.Contains(folders, folder) {
-			folders = slices.Insert(folders, at, folder)
-		}
 	}
 	return folders
 }
