@@ -35,7 +35,8 @@ func TestExportOptionsForNFSAreCheckedAndShown(t *testing.T) {
 	u := newUser(t)
 	u.init()
 	u.serve()
-	for _, bad := range []string{"", "1000", "me:us", "-1:0", "1:4294967295", "1:2:3"} {
+	u.fails("--squash-to is empty", "export", "add", "vol0", "::1", "--squash-to=")
+	for _, bad := range []string{"1000", "me:us", "-1:0", "1:4294967295", "1:2:3"} {
 		u.fails("UID:GID", "export", "add", "vol0", "::1", "--squash-to="+bad)
 	}
 	u.fails("not both", "export", "add", "vol0", "::1", "--squash-to=1:2", "--no-root-squash")
