@@ -106,6 +106,9 @@ func (s *soak) ruinDisk() {
 	s.awaitRound()
 	s.mayKill("with a ruined disk")
 	s.replace(disk)
+	if n := s.home.scrub(); n != 0 {
+		s.t.Fatalf("a pool was healthy with %d wrong blocks from a ruined disk", n)
+	}
 }
 
 func (s *soak) replace(disk string) {

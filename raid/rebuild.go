@@ -140,7 +140,11 @@ func (r Rebuild) Left() (first, end int64) {
 // Copies may run at the same time as each other and as a [Writer].
 func (r Rebuild) Copy(run Run) {
 	a, stripes := r.array, run.Stripes()
-	g, unlock := a.lockRun(run.Group, run.First, shared)
+	mode := shared
+	if r.old.online() {
+		mode = exclusive // or a read's repair could be overwritten with what it has repaired
+	}
+	g, unlock := a.lockRun(run.Group, run.First, mode)
 	defer unlock()
 	skip := bits.TrailingZeros64(stripes)
 	first, stripes := run.First+int64(skip), stripes>>skip
