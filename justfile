@@ -43,7 +43,7 @@ e2e *args:
     go test -tags e2e -count 1 -timeout 0 -v ./e2e "$@"
 
 # Run every protocol through failures on a full pool, and verify every byte (root); seed 0 picks one
-soak duration="30m" seed="0" disk_mib="768":
+soak duration="30m" seed="0" disk_mib="256":
     go test -tags e2e -count 1 -timeout 0 -v ./e2e -run '^TestSoak$' -soak "$1" -soak-seed "$2" -soak-disk "$3"
 
 # Measure speed and scale beside the peers (root); for one part, see `just bench --help`

@@ -20,7 +20,7 @@ import (
 var (
 	soakFor     = flag.Duration("soak", 0, "run the soak, for about this long")
 	soakSeed    = flag.Uint64("soak-seed", 0, "chooses the soak's events; 0 picks a seed")
-	soakDiskMiB = flag.Int("soak-disk", 768, "MiB in each of the soak's five disks; smaller ones make shorter cycles")
+	soakDiskMiB = flag.Int("soak-disk", 256, "MiB in each of the soak's five disks; smaller ones make shorter cycles")
 )
 
 // soakPatience bounds one event, on a machine that may be very busy.
@@ -59,7 +59,12 @@ func TestSoak(t *testing.T) {
 		s := newSoak(t, cmp.Or(*soakSeed, uint64(rand.Uint32())))
 		began := time.Now()
 		defer s.summarize(began)
-		defer s.clients.stop()
+		defer func() {
+			if t.Failed() && !s.home.process.Running() {
+				s.g.machine.Kill() // or its hard mounts would wait for the server
+			}
+			s.clients.stop()
+		}()
 
 		s.killing = true
 		for s.cycle(); time.Since(began) < *soakFor/3; {
