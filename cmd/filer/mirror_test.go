@@ -75,9 +75,9 @@ func TestAMirrorKeepsUpByItselfThroughRestartsAndRenames(t *testing.T) {
 	wantMentions(t, dst.metrics(), `filer_mirror_state{state="failing",volume="kept"} 1`, `filer_mirror_last_error_info{error="cannot reach`)
 	dst.server.kill()
 	src.start()
-	src.server.fill("moved/a", precious[:1<<20])
+	src.server.fill("moved/a", precious()[:1<<20])
 	dst.start()
-	follows("kept/a", precious[:1<<20])
+	follows("kept/a", precious()[:1<<20])
 	if m := dst.awaitState("kept", "mirrored"); m.Every != 1 || !m.Compress || m.Keep.Monthly != 2 || m.LastError != "" {
 		t.Errorf("%+v", m)
 	}
@@ -169,7 +169,7 @@ func TestMirrorsShareAnInvitationAndCascade(t *testing.T) {
 	fromPowerShell := "\xff\xfe" + strings.Join(strings.Split(invitation+"\r\n", ""), "\x00") + "\x00"
 	end.takes(fromPowerShell, "mirror", "create", "twin")
 	end.run("mirror", "create", mid.invite("copy"), "far")
-	for _, change := range [][]byte{newer[:blockSize], precious[:blockSize]} {
+	for _, change := range [][]byte{newer[:blockSize], precious()[:blockSize]} {
 		src.server.fill("vol0/a", change)
 		mid.run("mirror", "update", "copy")
 		end.run("mirror", "update", "far")
@@ -177,7 +177,7 @@ func TestMirrorsShareAnInvitationAndCascade(t *testing.T) {
 	}
 	end.server.wantStart("twin/a", older)
 	end.run("mirror", "update", "twin")
-	end.server.wantStart("twin/a", precious[:blockSize])
+	end.server.wantStart("twin/a", precious()[:blockSize])
 	if far, twin := end.mirror("far"), end.mirror("twin"); max(far.Transferred, twin.Transferred) > 4*blockSize {
 		t.Errorf("one block took %d bytes, and %d", far.Transferred, twin.Transferred)
 	}

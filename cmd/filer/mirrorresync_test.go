@@ -16,7 +16,7 @@ func TestResyncDiscardsWhatWasWrittenSinceTheBreakAndSaysSoFirst(t *testing.T) {
 	dst.fails("is broken", "mirror", "update", "copy")
 	dst.server.fill("copy/a", newer)
 	dst.run("lun", "create", "copy/b", "--size", "1M")
-	change := precious[:blockSize]
+	change := precious()[:blockSize]
 	src.server.fill("vol0/a", change)
 
 	plan := result[admin.Resynced](dst.user, "mirror", "resync", "copy", "--dry-run")
@@ -49,7 +49,7 @@ func TestFailingOverAndBackSendsOnlyWhatDiffers(t *testing.T) {
 	src.server.stop()
 	dst.run("mirror", "break", "copy")
 	dst.run("snap", "schedule", "copy", "--off")
-	away, home := precious[:2*blockSize], precious[2*blockSize:][:blockSize]
+	away, home := precious()[:2*blockSize], precious()[2*blockSize:][:blockSize]
 	dst.server.fill("copy/a", away)
 
 	src.start()

@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"sync"
 	"testing"
 
 	"filer/internal/admin"
@@ -30,7 +31,8 @@ func noise(seed byte, n int) []byte {
 	return b
 }
 
-var precious = noise(0, 3<<20)
+// precious is made on first use, or each of the thousands of commands that this binary runs would pay for it.
+var precious = sync.OnceValue(func() []byte { return noise(0, 3<<20) })
 
 // withVolume opens the stopped pool in this process.
 func (u *user) withVolume(use func(*wafl.Volume)) {
@@ -53,10 +55,10 @@ func (u *user) initWithData(args ...string) {
 	u.t.Helper()
 	u.init(args...)
 	u.withVolume(func(v *wafl.Volume) {
-		lun, err := v.CreateLUN(preciousLUN, int64(len(precious)))
+		lun, err := v.CreateLUN(preciousLUN, int64(len(precious())))
 		must(u.t, err)
-		for at := 0; at < len(precious); at += 256 << 10 {
-			_, err = v.Write(wafl.Caller{}, lun.File, int64(at), precious[at:][:256<<10])
+		for at := 0; at < len(precious()); at += 256 << 10 {
+			_, err = v.Write(wafl.Caller{}, lun.File, int64(at), precious()[at:][:256<<10])
 			must(u.t, err)
 		}
 	})
@@ -70,10 +72,10 @@ func (u *user) wantData() {
 		lun, err := v.LUN(preciousLUN)
 		must(u.t, err)
 		got := make([]byte, 256<<10)
-		for at := 0; at < len(precious); at += len(got) {
+		for at := 0; at < len(precious()); at += len(got) {
 			_, _, err = v.ReadAt(wafl.Caller{}, lun.File, int64(at), got)
 			must(u.t, err)
-			if !bytes.Equal(got, precious[at:][:len(got)]) {
+			if !bytes.Equal(got, precious()[at:][:len(got)]) {
 				u.t.Fatalf("other bytes at %d", at)
 			}
 		}

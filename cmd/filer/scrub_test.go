@@ -37,7 +37,7 @@ func (u *user) initWithDamage(at int) {
 	u.initWithData("--disks", "2")
 	for i := range 2 { // the parity of one disk is a copy of it
 		path := u.in(fmt.Sprintf("disk%d.img", i))
-		u.overwrite(path, int64(bytes.Index(u.read(path), precious[at:][:blockSize])), noise(byte(1+i), blockSize))
+		u.overwrite(path, int64(bytes.Index(u.read(path), precious()[at:][:blockSize])), noise(byte(1+i), blockSize))
 	}
 }
 
