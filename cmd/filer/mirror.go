@@ -101,6 +101,7 @@ func (c *mirrorCreate) Run(s *session) error {
 	if err != nil {
 		return err
 	}
+	s.say("%s is open to loopback alone, and its LUNs are not guarded: export rules, CHAP secrets and initiators stay with the source.", m.Name)
 	if m, err = c.update(s, m.Name); err != nil {
 		return fmt.Errorf("the mirror is made, and goes on trying: %w", err)
 	}

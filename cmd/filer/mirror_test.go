@@ -54,6 +54,23 @@ func TestAMirrorFollowsItsSourceAndIsReadOnly(t *testing.T) {
 	finish(src, dst)
 }
 
+func TestANewMirrorSaysThatGuardsAndRulesStayBehind(t *testing.T) {
+	src := newFiler(t)
+	dst := src.another("dst")
+	src.run("export", "add", "vol0", "192.0.2.0/24")
+	if messages, err := src.feed(strings.NewReader("a secret of some length\n"), "lun", "chap", "vol0/a", "--user", "alice"); err != nil {
+		t.Fatal(err, messages)
+	}
+	dst.says([]string{"mirror", "create", src.invite("vol0"), "copy"}, "open to loopback alone", "not guarded")
+	if luns := ask(dst, admin.ListLUNs, admin.Scope{Volume: "copy"}); len(luns) != 1 || luns[0].Guarded {
+		t.Errorf("the mirror has the LUNs %+v", luns)
+	}
+	if rules := dst.run("export", "list"); strings.Contains(rules, "192.0.2.0") {
+		t.Errorf("the mirror has the source's rule:\n%s", rules)
+	}
+	finish(src, dst)
+}
+
 func TestAMirrorKeepsUpByItselfThroughRestartsAndRenames(t *testing.T) {
 	src, dst := mirrored(t, "--every", "1s", "--compress", "--keep-monthly", "2")
 	follows := func(lun string, want []byte) {

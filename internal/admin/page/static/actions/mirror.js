@@ -31,7 +31,7 @@ const settingsOf = (values) => ({
 
 export function createMirror() {
   form({
-    title: "New mirror", verb: "Create", about: "A read-only volume here that follows one on another filer.",
+    title: "New mirror", verb: "Create", about: "A read-only volume here that follows one on another filer. Its export rules and its LUNs' guards are not copied.",
     fields: [
       invitationField({ hint: "Make one on the other filer's Mirrors page, and paste it here." }),
       textField("name", "Name of the new volume", { hint: NAME_HINT }), settingsFields(USUAL),
