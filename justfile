@@ -8,7 +8,7 @@ default:
 
 # Build ./filer
 build:
-    CGO_ENABLED=0 go build -trimpath -o filer ./cmd/filer
+    CGO_ENABLED=0 go build -trimpath -pgo cmd/filer/release.pgo -o filer ./cmd/filer
 
 # Build static binaries in bin/
 static *archs="amd64 arm64":
@@ -52,4 +52,4 @@ bench *args:
 
 # Renew the profile that guides the compiler (root)
 profile:
-    go run ./bench profile cmd/filer/default.pgo
+    go run ./bench profile cmd/filer/release.pgo

@@ -15,10 +15,10 @@ import (
 // patience bounds a start or a stop, on a machine that may be very busy.
 const patience = time.Minute
 
-// Build compiles filer into dir and returns the binary's path.
+// Build compiles filer into dir, with a release's profile, and returns the binary's path.
 func Build(dir string, flags ...string) (string, error) {
 	binary := filepath.Join(dir, "filer")
-	cmd := exec.Command("go", slices.Concat([]string{"build", "-o", binary}, flags, []string{"./cmd/filer"})...)
+	cmd := exec.Command("go", slices.Concat([]string{"build", "-pgo", "cmd/filer/release.pgo", "-o", binary}, flags, []string{"./cmd/filer"})...)
 	cmd.Dir = sourceTree()
 	_, err := Output(cmd)
 	return binary, err

@@ -19,7 +19,7 @@ func Importer(t testing.TB, files *token.FileSet, packages ...string) types.Impo
 	args := []string{"list", "-export", "-deps", "-buildvcs=false", "-f", "{{.ImportPath}} {{.Export}}"}
 	if info, ok := debug.ReadBuildInfo(); ok {
 		for _, setting := range info.Settings {
-			if setting.Key == "-race" || setting.Key == "-pgo" { // or all would be compiled a second time
+			if setting.Key == "-race" { // or all would be compiled a second time
 				args = append(args, setting.Key+"="+setting.Value)
 			}
 		}
