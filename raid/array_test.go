@@ -217,6 +217,25 @@ func TestAReadThatARebuildOvertakesBlamesNoDisk(t *testing.T) {
 	}
 }
 
+// One parity cannot say which free block is wrong, so the mending may side with the old disk.
+func TestMendingAStripeThatHasBeenCopiedLeavesItsRebuildUnproven(t *testing.T) {
+	b := newBench(t, 1, 3, 1)
+	b.store(1, 1)
+	fresh, err := b.PrepareSuccessor("disk2", b.machine.NewDisk("new", b.disks[2].Blocks()).Open(), b.random)
+	b.ok(err)
+	b.ok(b.BeginRebuild(fresh))
+	if b.Rebuilds()[0].Copy(b.run); b.Scrubs().Due {
+		t.Fatal("a sound stripe is in doubt")
+	}
+	b.disks[2].Rot(FirstStripe, 1)
+	suspects := b.NewSuspects()
+	suspects.Add(Place{First: FirstStripe}, b.Mismatches(b.run))
+	suspects.Note(b.live[0].Addr, b.live[0].Sum)
+	if right := suspects.Mend(b.run); right != 1 || !b.Scrubs().Unproven {
+		t.Errorf("it mended the stripes %b, and the scrubs are %+v", right, b.Scrubs())
+	}
+}
+
 func TestAnOldCopyOfADiskIsNeverTrusted(t *testing.T) {
 	b := newBench(t, 1, 2, 1)
 	old := b.disks[0].Save()

@@ -43,6 +43,9 @@ func (s *Suspects) Mend(run Run) (right uint64) {
 	a := s.array
 	g, unlock := a.lockRun(run.Group, run.First, exclusive)
 	defer unlock()
+	if slices.ContainsFunc(g.members, func(m *member) bool { return m.successor() != nil }) {
+		a.doubtRebuild() // the stripe may be made to agree with rot that came after it was copied
+	}
 	span := a.readSpan(g, run.First, bits.Len64(stripes), nil)
 	defer span.release()
 	w, fixed := writes{optional: true}, make([]int, len(g.members))

@@ -157,7 +157,7 @@ func (r Rebuild) Copy(run Run) {
 			clear(column.block(i)) // in case it cannot be worked out
 		}
 		if !s.complete(i) {
-			a.Doubt() // only checksums can say what is right
+			a.doubtRebuild()
 		}
 	}
 	var w writes

@@ -30,3 +30,15 @@ func TestARootStoresErrorCountsInTheOrderOfTheFormat(t *testing.T) {
 		t.Errorf("%d read, %d write and %d checksum errors", e.read.Load(), e.write.Load(), e.checksum.Load())
 	}
 }
+
+// Nor has any of them a scrub that a rebuild waits for.
+func TestARootStoresWhyAScrubIsDue(t *testing.T) {
+	for first, scrubs := range []Scrubs{{}, {Due: true}, {Due: true, Unproven: true}} {
+		var e codec.Encoder
+		scrubs.encode(&e)
+		d := codec.NewDecoder(e)
+		if got := decodeScrubs(&d); int(e[0]) != first || got.Due != scrubs.Due || got.Unproven != scrubs.Unproven {
+			t.Errorf("%+v is stored as %x, and comes back as %+v", scrubs, e, got)
+		}
+	}
+}

@@ -9,6 +9,7 @@ import (
 // Scrubs is what a root remembers of scrubbing. It is stored in this order.
 type Scrubs struct {
 	Due      bool      // one has been asked for or begun, or parity is in doubt
+	Unproven bool      // and until it ends, a rebuilt disk may hold wrong blocks
 	unlogged bool      // stripes have been filled without a log since the last payload
 	Since    time.Time // when the last one ended, or else the pool was made
 	Count    int64     // that have ended
@@ -17,8 +18,22 @@ type Scrubs struct {
 	Repaired, Unrepairable int64
 }
 
+// Due and Unproven share a byte.
+const (
+	noScrubDue = iota
+	scrubDue
+	scrubDueToProve
+)
+
 func (s *Scrubs) encode(e *codec.Encoder) {
-	e.Bool(s.Due)
+	switch {
+	case s.Unproven:
+		e.U8(scrubDueToProve)
+	case s.Due:
+		e.U8(scrubDue)
+	default:
+		e.U8(noScrubDue)
+	}
 	e.Bool(s.unlogged)
 	for _, v := range [...]int64{s.Since.Unix(), s.Count, s.Repaired, s.Unrepairable} {
 		e.I64(v)
@@ -26,7 +41,11 @@ func (s *Scrubs) encode(e *codec.Encoder) {
 }
 
 func decodeScrubs(d *codec.Decoder) Scrubs {
-	return Scrubs{Due: d.Bool(), unlogged: d.Bool(), Since: time.Unix(d.I64(), 0), Count: d.I64(), Repaired: d.I64(), Unrepairable: d.I64()}
+	due := d.U8()
+	return Scrubs{
+		Due: due != noScrubDue, Unproven: due == scrubDueToProve, unlogged: d.Bool(),
+		Since: time.Unix(d.I64(), 0), Count: d.I64(), Repaired: d.I64(), Unrepairable: d.I64(),
+	}
 }
 
 // Scrubs returns the record of scrubbing.
@@ -44,6 +63,16 @@ func (a *Array) Doubt() {
 	a.unrecorded = a.unrecorded || !a.scrubs.Due
 	a.scrubs.Due = true
 	a.changed()
+}
+
+// doubtRebuild is [Array.Doubt], for a stripe that disagrees with its parity while a disk of it is
+// being replaced. Only checksums can say which block is wrong, so the successor may have been given it.
+func (a *Array) doubtRebuild() {
+	a.Doubt()
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.unrecorded = a.unrecorded || !a.scrubs.Unproven
+	a.scrubs.Due, a.scrubs.Unproven = true, true
 }
 
 // NoteDamage says that some block is beyond repair, until the scrub that must be due
@@ -69,6 +98,7 @@ func (a *Array) BeginScrub() (end func(at time.Time, repaired, unrepairable int6
 			if s.Due = a.doubts != doubts; s.Due && s.Unrepairable > 0 {
 				unrepairable = max(unrepairable, 1) // only the next can say that all is well
 			}
+			s.Unproven = s.Unproven && s.Due
 			s.Since, s.Count, s.Repaired, s.Unrepairable = at, s.Count+1, repaired, unrepairable
 			return nil
 		})

@@ -124,28 +124,6 @@ func TestASpareTakesOverAndItsRebuildResumesAndCopiesOnlyWhatIsInUse(t *testing.
 	f.expect(id, 0, data)
 }
 
-func TestAPoolIsNotHealthyWhileARottenDisksSuccessorHoldsItsRot(t *testing.T) {
-	for _, crashAt := range []int{-1, 2, 10, 30} {
-		var s stepped
-		f := newFixture(t, small, s.adjust)
-		id, data := f.file("a"), noise(1, 4<<20)
-		f.write(id, 0, data)
-		f.Restart()
-		f.Disks[1].Rot(raid.FirstStripe+8, 200)
-		f.ok(f.ReplaceDisk("disk1", f.NewDisk().Open()))
-		for steps := 0; f.Status().State != wafl.Healthy; steps++ {
-			if steps == crashAt {
-				f.Crash()
-			}
-			if !s.step() {
-				t.Fatalf("%+v", f.Status())
-			}
-		}
-		f.ok(f.FailDisk("disk0"))
-		f.expect(id, 0, data)
-	}
-}
-
 func TestAnAddedDiskGrowsAFullPoolAtOnceAndMovesNothing(t *testing.T) {
 	f := newFixture(t, small)
 	id := f.file("a")

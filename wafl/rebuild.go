@@ -49,28 +49,8 @@ func (p *Pool) rebuild(target raid.Rebuild, goOn pause) error {
 			}
 		}
 	}
-	if err := p.scrubBeforeRetiring(target, goOn); err != nil {
-		return err
-	}
 	_, err := p.stepBetweenPoints(goOn, func() error { return p.retire(target.Finish()) })
 	return err
-}
-
-// scrubBeforeRetiring keeps a pool from looking healthy with an old disk's rot on its
-// successor. Copying cannot tell which block of a wrong stripe is at fault. A scrub
-// can, and its repairs go to both disks. It ends early if the old one fails.
-func (p *Pool) scrubBeforeRetiring(target raid.Rebuild, goOn pause) error {
-	if target.Urgent() || !p.array.Scrubs().Due {
-		return nil
-	}
-	_, end := target.Left()
-	if err := target.Save(end); err != nil {
-		return err
-	}
-	p.chores.scrub.abandon()
-	p.chores.scrub = nil
-	defer p.array.Doubt() // the old disk may have been wrong only while it was copied
-	return (&scrub{pool: p, goOn: func() bool { return goOn() && !target.Urgent() }}).run()
 }
 
 // rebuildProgress measures a rebuild by its group's blocks in use.

@@ -14,7 +14,7 @@ type State uint8
 // The states, from best to worst.
 const (
 	Healthy    State = iota
-	Rebuilding       // a disk is being brought up to date
+	Rebuilding       // a disk is being brought up to date, by copying or by the scrub that follows
 	Degraded         // a disk or a copy of the journal is out of service, or blocks are beyond repair
 	Failed           // the pool takes no writes
 )
@@ -63,6 +63,9 @@ func (p *Pool) Status() Status {
 		if !slices.ContainsFunc(s.Disks, func(other raid.DiskStatus) bool { return other.Replaces == d.Name && d.State == raid.Failed }) {
 			worsen(diskHealth(d))
 		}
+	}
+	if scrubs.Unproven {
+		worsen(Rebuilding, "a rebuild has met stripes that disagree with their parity, and they lack protection until a scrub has mended them")
 	}
 	for _, c := range s.NVRAM {
 		if c.Fault != nil {

@@ -107,6 +107,13 @@ func (c *diskReplace) Run(s *session) error {
 	if err != nil {
 		return err
 	}
+	if mending(status) {
+		s.say("Copied to %s. Some stripes disagreed with their parity, so a scrub must end too.", fresh.Path)
+		status, err = s.follow("Scrubbing", func(status admin.Status) (admin.Progress, bool) { return status.Scrub.Progress, !mending(status) })
+		if err != nil {
+			return err
+		}
+	}
 	rebuilt, _ := admin.DiskAt(status.Disks, fresh.Path)
 	if rebuilt.State != "online" {
 		return fmt.Errorf("%s failed or was removed before it was rebuilt: see `filer disk list`, and try another device", fresh.Path)
@@ -115,6 +122,11 @@ func (c *diskReplace) Run(s *session) error {
 	s.say("Rebuilt on %s. The pool is %s.", fresh.Path, status.State)
 	warnOfUnused(s, fresh, "a data disk keeps the size of the one that it replaces")
 	return show(s, fresh, "")
+}
+
+// mending reports whether all that is left of rebuilding is a scrub.
+func mending(status admin.Status) bool {
+	return status.State == "rebuilding" && !slices.ContainsFunc(status.Disks, func(d admin.Disk) bool { return d.State == "rebuilding" })
 }
 
 type diskRemove struct {

@@ -119,6 +119,20 @@ func TestDisksAreReplacedUnderAnyOfTheirNames(t *testing.T) {
 	u.wantData()
 }
 
+func TestWaitingForARottenDisksReplacementIncludesItsScrub(t *testing.T) {
+	u := newUser(t)
+	u.initWithData()
+	u.overwrite(u.in("disk1.img"), stripesAt, noise(1, wafl.MinDiskSize-stripesAt))
+	server := u.serve()
+	u.says(words("disk replace disk1.img new.img --wait"), "The pool is healthy.")
+	if scrub := u.wantState("healthy").Scrub; scrub.Running || scrub.Repaired == 0 {
+		t.Errorf("the scrub: %+v", scrub)
+	}
+	u.run("disk", "fail", "disk0.img")
+	server.stop()
+	u.wantData()
+}
+
 func TestDisksThatWereLostWhileStoppedAreReplaced(t *testing.T) {
 	u := newUser(t)
 	u.initWithData("--parity", "3")

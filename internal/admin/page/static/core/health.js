@@ -49,6 +49,12 @@ export function healthOf(status) {
       advice: `${baseName(disk.path)} ${disk.missing ? "is missing" : "has failed"}, and parity stands in for it. ${risk} Replace it ${margin > 0 ? "soon" : "now"}.`,
     };
   }
+  if (status.state === "rebuilding" && !status.disks.some((d) => d.state === "rebuilding")) {
+    return {
+      tone: "warn", label: "Rebuilding", nvram, headline: "A scrub is finishing the rebuild",
+      advice: `${reason} Clients can go on working. Remove no disk meanwhile.`,
+    };
+  }
   if (status.state === "rebuilding") {
     return {
       tone: "warn", label: "Rebuilding", nvram, headline: "Your data is intact, and a disk is being rebuilt",
