@@ -7,8 +7,9 @@ import (
 	"strings"
 )
 
-// partialPrefix begins the name of a file that writeFile has not finished.
-const partialPrefix = ".partial-"
+// partialPrefix begins the name of a file that writeFile has not finished. The folder may turn out to be
+// somebody's own, so it is one that nothing else would use.
+const partialPrefix = ".filer-partial-"
 
 // WriteFile puts a small file in the folder, for its owner alone.
 func (d *Dir) WriteFile(name string, content []byte) error { return writeFile(d.path, name, content) }

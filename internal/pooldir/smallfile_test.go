@@ -8,7 +8,7 @@ import (
 
 func TestClaimRemovesHalfWrittenFilesAndNoOthers(t *testing.T) {
 	folder := t.TempDir()
-	stays := map[string]bool{partialPrefix + TokenName + ".123": false, listName + ".bak": true, TokenName: true}
+	stays := map[string]bool{partialPrefix + TokenName + ".123": false, listName + ".bak": true, TokenName: true, ".partial-thesis.tex": true}
 	for name := range stays {
 		if err := os.WriteFile(filepath.Join(folder, name), nil, 0o600); err != nil {
 			t.Fatal(err)
