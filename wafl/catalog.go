@@ -53,8 +53,9 @@ func (p *Pool) records() []*Volume {
 	return slices.DeleteFunc(slices.Clone(p.table.slots), func(v *Volume) bool { return v == nil })
 }
 
-// enrol makes new records the volumes' own, all at one instant for those who look names up.
-func (p *Pool) enrol(records map[*Volume]*volumeRecord) {
+// enrol makes new records the volumes' own, and new settings the pool's, all at one instant for those
+// who look names up. So no volume is ever found without its settings.
+func (p *Pool) enrol(records map[*Volume]*volumeRecord, changed settings) {
 	var renamed []*Volume
 	for v, record := range records {
 		if old := v.stored.Load(); old == nil || old.name != record.name || old.class != record.class || record.gone {
@@ -63,12 +64,15 @@ func (p *Pool) enrol(records map[*Volume]*volumeRecord) {
 			v.stored.Store(record)
 		}
 	}
-	if renamed == nil {
+	if renamed == nil && changed == nil {
 		return
 	}
 	p.table.mu.Lock()
 	defer p.table.mu.Unlock()
 	next := *p.catalog.Load()
+	if changed != nil {
+		next.settings = changed
+	}
 	if slices.ContainsFunc(renamed, func(v *Volume) bool { return v.parent == nil }) {
 		next.byID, next.byName = maps.Clone(next.byID), maps.Clone(next.byName)
 	}

@@ -30,6 +30,9 @@ var (
 	ErrXattrTooBig  = errors.New("the extended attributes are too large")
 	ErrIO           = errors.New("input/output error")
 
+	// ErrSettingsFull is an [ErrNoSpace] that deleting files does not mend.
+	ErrSettingsFull = explain(ErrNoSpace, "the pool holds as many settings as it can: shorten its lists of export rules or initiators, or delete a volume")
+
 	// ErrLoss is why [Open] refuses a pool that can start only without something that
 	// it held. The error's text says what.
 	ErrLoss = errors.New("starting the pool would lose data")

@@ -29,11 +29,12 @@ type point struct {
 	space  *blockmap.Point
 	writer tree.Writer
 
-	files   []placedFile
-	placed  []*cache.Buf              // their blocks, which their layers hold
-	volumes map[*Volume]*volumeRecord // the changed records
-	leaves  []uint64                  // of the volume table, that must be written
-	after   []func()                  // what actions do once the root is durable
+	files    []placedFile
+	placed   []*cache.Buf              // their blocks, which their layers hold
+	volumes  map[*Volume]*volumeRecord // the changed records
+	leaves   []uint64                  // of the volume table, that must be written
+	settings settings                  // the new ones, if they have changed
+	after    []func()                  // what actions do once the root is durable
 }
 
 // action is a change that is not journalled. It takes effect in a consistency
@@ -171,7 +172,7 @@ func (c *point) publish() {
 		p.journal.Release()
 	}
 	// Inode files first: a node that has lost its layer may be read again from one.
-	p.enrol(c.volumes)
+	p.enrol(c.volumes, c.settings)
 	for _, b := range c.placed {
 		p.cache.Insert(b)
 	}

@@ -22,7 +22,7 @@ func (v *Volume) errReadOnly() error {
 
 // CreateReadOnly makes an empty volume for streams to go into. It has no schedule.
 func (p *Pool) CreateReadOnly(name string) (*Volume, error) {
-	return p.addVolume(volumeRecord{name: name, readOnly: true}, nil, (*point).placeFirstInodes)
+	return p.addVolume(volumeRecord{name: name, readOnly: true}, nil, nil, (*point).placeFirstInodes)
 }
 
 // MakeReadOnly prepares a volume for streams. If it holds anything else than the snapshot

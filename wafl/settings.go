@@ -54,15 +54,29 @@ func (p *Pool) SetSetting(key, value string) error {
 }
 
 func (p *Pool) storeSetting(key settingKey, value string) error {
-	present := p.catalog.Load().settings
-	next := maps.Clone(present)
-	if next[key] = value; value == "" {
-		delete(next, key)
-	}
-	if len(value) > len(present[key]) && len(next.encode()) > p.roomForSettings(len(value)) {
-		return explain(ErrNoSpace, "the pool holds as many settings as it can: shorten its lists of export rules or initiators, or delete a volume")
+	next, err := p.settingsWith(key.volume, map[string]string{key.name: value})
+	if err != nil {
+		return err
 	}
 	return p.atPoint(func(c *point) error { return c.changeSettings(next) })
+}
+
+// settingsWith returns the settings as some changes would leave them, if they fit. The caller holds p.admin.
+func (p *Pool) settingsWith(volume VolumeID, changes map[string]string) (settings, error) {
+	next, longestGrown := maps.Clone(p.catalog.Load().settings), 0
+	for name, value := range changes {
+		key := settingKey{volume, name}
+		if len(value) > len(next[key]) {
+			longestGrown = max(longestGrown, len(value))
+		}
+		if next[key] = value; value == "" {
+			delete(next, key)
+		}
+	}
+	if longestGrown > 0 && len(next.encode()) > p.roomForSettings(longestGrown) {
+		return nil, ErrSettingsFull
+	}
+	return next, nil
 }
 
 // roomForSettings returns the bound for a value of that length. Settings claim no space, so
@@ -78,11 +92,7 @@ func (p *Pool) roomForSettings(length int) int {
 }
 
 func (c *point) changeSettings(s settings) error {
-	c.after = append(c.after, func() {
-		next := *c.pool.catalog.Load()
-		next.settings = s
-		c.pool.catalog.Store(&next)
-	})
+	c.settings = s
 	if len(s) == 0 {
 		return c.placeSettings(nil)
 	}

@@ -2,6 +2,7 @@ package wafl_test
 
 import (
 	"fmt"
+	"runtime"
 	"strings"
 	"testing"
 
@@ -14,7 +15,7 @@ func (f fixture) fillSettings(length int) (n int) {
 	f.t.Helper()
 	for ; ; n++ {
 		if err := f.Vol0().SetSetting(fmt.Sprint(length, "/", n), strings.Repeat("x", length)); err != nil {
-			f.is(err, wafl.ErrNoSpace)
+			f.is(err, wafl.ErrSettingsFull)
 			return n
 		}
 	}
@@ -49,4 +50,27 @@ func TestSettingsCannotExhaustTheSmallestPool(t *testing.T) {
 		t.Error("a full pool takes no settings")
 	}
 	f.state(wafl.Healthy)
+}
+
+func TestACloneIsNeverFoundWithoutItsSettings(t *testing.T) {
+	f := newFixture(t, small)
+	for i := range 50 {
+		name, made := fmt.Sprint("clone", i), make(chan error, 1)
+		go func() {
+			_, err := f.Vol0().CloneWithSettings(name, map[string]string{"key": name})
+			made <- err
+		}()
+		for finished := false; ; runtime.Gosched() {
+			if clone, err := f.Pool.Volume(name); err == nil {
+				if got := clone.Setting("key"); got != name {
+					t.Fatalf("%s has the setting %q", name, got)
+				}
+				break
+			} else if finished {
+				t.Fatal(<-made, err)
+			}
+			finished = len(made) > 0
+		}
+		f.ok(<-made)
+	}
 }

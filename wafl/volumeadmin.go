@@ -80,17 +80,20 @@ func (p *Pool) claimRecords(n int) error {
 // CreateVolume makes an empty volume, whose top directory is root's. Its quota is in
 // bytes, or 0 for none.
 func (p *Pool) CreateVolume(name string, quota int64) (*Volume, error) {
-	return p.addVolume(volumeRecord{name: name, quota: quota}, nil, (*point).placeFirstInodes)
+	return p.addVolume(volumeRecord{name: name, quota: quota}, nil, nil, (*point).placeFirstInodes)
 }
 
 // Clone makes a volume that holds what a volume or a snapshot does, and has its quota.
 // Either can be deleted at any time. It has no snapshots and no settings.
-func (v *Volume) Clone(name string) (*Volume, error) {
+func (v *Volume) Clone(name string) (*Volume, error) { return v.CloneWithSettings(name, nil) }
+
+// CloneWithSettings is [Volume.Clone], for a clone that must never be seen without those settings.
+func (v *Volume) CloneWithSettings(name string, settings map[string]string) (*Volume, error) {
 	quota := v.Live().stored.Load().quota
-	return v.pool.addVolume(volumeRecord{name: name, quota: quota}, v, func(c *point) (volumeContents, error) { return c.share(v) })
+	return v.pool.addVolume(volumeRecord{name: name, quota: quota}, settings, v, func(c *point) (volumeContents, error) { return c.share(v) })
 }
 
-func (p *Pool) addVolume(record volumeRecord, origin *Volume, fill func(*point) (volumeContents, error)) (*Volume, error) {
+func (p *Pool) addVolume(record volumeRecord, own map[string]string, origin *Volume, fill func(*point) (volumeContents, error)) (*Volume, error) {
 	p.admin.Lock()
 	defer p.admin.Unlock()
 	err := cmp.Or(p.checkNewName(record.name), checkQuotaSize(record.quota))
@@ -101,10 +104,17 @@ func (p *Pool) addVolume(record volumeRecord, origin *Volume, fill func(*point) 
 		return nil, err
 	}
 	v := p.newVolume(nil)
+	next, err := p.settingsWith(v.id, own)
+	if err != nil {
+		return nil, err
+	}
 	err = p.atPointIf(func() error { return p.claimRecords(1) }, func(c *point) error {
 		contents, err := fill(c)
 		c.add(v, record, contents)
-		return err
+		if err != nil || len(own) == 0 {
+			return err
+		}
+		return c.changeSettings(next)
 	})
 	if err != nil {
 		return nil, err

@@ -113,7 +113,7 @@ func (p *Pool) loadCatalog() error {
 			}
 		}
 	}
-	p.enrol(records)
+	p.enrol(records, nil)
 	return nil
 }
 

@@ -153,7 +153,7 @@ func withRemedy(err error) error {
 	switch {
 	case errors.Is(err, wafl.ErrQuota):
 		return refusal.New(err, "the volume's quota, which counts shared blocks too, is too small: raise it with `filer vol resize`")
-	case errors.Is(err, wafl.ErrNoSpace):
+	case errors.Is(err, wafl.ErrNoSpace) && !errors.Is(err, wafl.ErrSettingsFull):
 		return refusal.New(err, "%v: delete snapshots or files, or see `filer disk add`", err)
 	}
 	return err

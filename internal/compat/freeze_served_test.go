@@ -39,13 +39,12 @@ func makeClients(t *testing.T) (folder, string) {
 	return frozen, unpack(t, frozen.pack(t))
 }
 
-// crashWhileCloning leaves a volume and a LUN that have been cloned and have yet to get their
-// guards, and the unlisted snapshot from which the LUN was taken.
+// crashWhileCloning leaves a cloned volume, a LUN that has been cloned and has yet to get its
+// guard, and the unlisted snapshot from which the LUN was taken.
 func (e *engine) crashWhileCloning() folder {
-	const takesClone, dropsSnapshot = 2, 3 // the first consistency point stores the intent
-	first := e.crashAt(takesClone, rig.Committed, func() { ok(export.NewTable().CloneVolume(ok(e.Volume("vol0")), "heir")) })
-	e = openEngine(e.t, unpack(e.t, first.pack(e.t)))
+	const dropsSnapshot = 3 // the first consistency point stores the intent
 	rules, from, to := export.NewTable(), ok(e.Volume("vol0")), ok(e.Volume("locks"))
+	ok(rules.CloneVolume(from, "heir"))
 	return e.crashAt(dropsSnapshot, rig.Frozen, func() {
 		must(e.t, rules.CopyLUN(rules.Guard(from, ok(from.LUN("guarded")).File), to, "heir", func() (wafl.FileID, error) {
 			lun, err := from.CloneLUN("guarded", to, "heir")

@@ -1,6 +1,8 @@
 package export_test
 
 import (
+	"errors"
+	"slices"
 	"strings"
 	"testing"
 
@@ -52,11 +54,31 @@ func TestCloneGetsItsPolicyAfterACrashInBetween(t *testing.T) {
 }
 
 func TestClonedVolumeHasPoliciesAndNoReservations(t *testing.T) {
-	v, table := testpool.New(t).Vol0(), export.NewTable()
-	guardedLUN(t, table, v)
-	clone, err := table.CloneVolume(v, "clone")
+	pool, table := testpool.New(t), export.NewTable()
+	guardedLUN(t, table, pool.Vol0())
+	_, err := table.CloneVolume(pool.Vol0(), "clone")
+	must(t, err)
+	pool.Crash()
+	clone, err := pool.Volume("clone")
 	must(t, err)
 	wantHeir(t, clone, "lun")
+}
+
+func TestAVolumeIsNotClonedWithoutItsPolicies(t *testing.T) {
+	pool, table := testpool.New(t), export.NewTable()
+	_, g := guardedLUN(t, table, pool.Vol0())
+	must(t, g.EditPolicy(func(p *export.Policy) error {
+		p.Initiators = slices.Repeat([]string{"iqn.2004-10.com.example:host"}, 50)
+		return nil
+	}))
+	pool.FillSettings()
+	if _, err := table.CloneVolume(pool.Vol0(), "clone"); !errors.Is(err, wafl.ErrSettingsFull) || len(pool.Volumes()) != 1 {
+		t.Errorf("with no room: %v, and there are %d volumes", err, len(pool.Volumes()))
+	}
+	must(t, pool.Vol0().SetSetting("luns", "?"))
+	if _, err := export.NewTable().CloneVolume(pool.Vol0(), "clone"); err == nil || len(pool.Volumes()) != 1 {
+		t.Errorf("with unreadable guards: %v, and there are %d volumes", err, len(pool.Volumes()))
+	}
 }
 
 func TestGuardOutlastsItsLUNOnlyWhileASnapshotHoldsIt(t *testing.T) {

@@ -121,15 +121,21 @@ func (gs *guards) store(changed *Guard, next *guardSetting) error {
 			s.LUNs = append(s.LUNs, storedGuard{storeID(g.file), *setting})
 		}
 	}
-	slices.SortFunc(s.LUNs, func(a, b storedGuard) int { return slices.Compare(a.File[:], b.File[:]) })
-	text, err := json.Marshal(s)
-	if string(text) == "{}" {
-		text = nil
-	}
-	if err != nil || string(text) == gs.volume.Setting(guardsKey) {
+	text, err := s.encode()
+	if err != nil || text == gs.volume.Setting(guardsKey) {
 		return err
 	}
-	return gs.volume.SetSetting(guardsKey, string(text))
+	return gs.volume.SetSetting(guardsKey, text)
+}
+
+// encode returns "" if there is nothing to keep.
+func (s guardsSetting) encode() (string, error) {
+	if s.LUNs == nil && s.Pending == nil {
+		return "", nil
+	}
+	slices.SortFunc(s.LUNs, func(a, b storedGuard) int { return slices.Compare(a.File[:], b.File[:]) })
+	text, err := json.Marshal(s)
+	return string(text), err
 }
 
 // Sweep drops the reservations of LUNs that have left their volume, and the guards of those that

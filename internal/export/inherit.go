@@ -3,7 +3,6 @@ package export
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"slices"
 
 	"filer/wafl"
@@ -13,10 +12,8 @@ import (
 // it closed: the caller lets nobody attach, a hold keeps NFS out, and after a crash [Table.Recover]
 // finds the bequest, which was stored first.
 
-// bequest says which copy is being made: a clone of the volume, or else a LUN in it.
+// bequest says which copy is being made in a volume.
 type bequest struct {
-	Clone string `json:"clone,omitempty"`
-
 	Path   string   `json:"path,omitempty"`
 	Was    storedID `json:"was,omitzero"` // the LUN at that path before
 	Policy Policy   `json:"policy,omitzero"`
@@ -42,42 +39,42 @@ func (t *Table) CopyLUN(origin *Guard, v *wafl.Volume, path string, put func() (
 			b.Was = storeID(lun.File)
 		}
 	}
-	held := func(in *wafl.Volume, lun wafl.FileID) bool {
+	var held hold = func(in *wafl.Volume, lun wafl.FileID) bool {
 		return in.Live() == v && !known[lun] && !slices.Contains(snapshots, in)
 	}
-	return t.bequeath(v, b, held, func() error {
-		file, err := put()
-		if err == nil && storeID(file) != b.Was { // by now its directory may have another name
-			t.Guard(v, file).inherit(&b.Policy)
-		}
-		return err
-	})
-}
-
-// CloneVolume is [wafl.Volume.Clone], and gives the clone's LUNs their originals' policies.
-// No client may attach meanwhile.
-func (t *Table) CloneVolume(origin *wafl.Volume, name string) (clone *wafl.Volume, err error) {
-	_, err = origin.Pool().Volume(name)
-	if taken := err == nil; taken || !slices.ContainsFunc(t.guardsOf(origin).all(), func(g *Guard) bool { return !g.Policy().isDefault() }) {
-		return origin.Clone(name)
-	}
-	held := func(in *wafl.Volume, _ wafl.FileID) bool { return in.Live().Name() == name }
-	err = t.bequeath(origin, &bequest{Clone: name}, held, func() (err error) {
-		clone, err = origin.Clone(name)
-		return err
-	})
-	return clone, err
-}
-
-func (t *Table) bequeath(v *wafl.Volume, b *bequest, held hold, makeCopy func() error) error {
 	gs := t.guardsOf(v)
 	if err := gs.setPending(b); err != nil {
 		return err
 	}
 	t.held.Store(&held)
 	defer t.held.Store(nil)
-	err := makeCopy() // one that fails may still have taken effect
-	return cmp.Or(err, t.settle(gs, b))
+	file, err := put()
+	if err == nil && storeID(file) != b.Was { // by now its directory may have another name
+		gs.guard(file).inherit(&b.Policy)
+	}
+	return cmp.Or(err, gs.settle(b)) // a put that fails may still have taken effect
+}
+
+// CloneVolume is [wafl.Volume.Clone], and the clone's LUNs have their originals' policies from the start.
+// No LUN may be made meanwhile.
+func (t *Table) CloneVolume(origin *wafl.Volume, name string) (*wafl.Volume, error) {
+	gs := t.guardsOf(origin)
+	if gs.unreadable {
+		return nil, errUnreadableGuards
+	}
+	gs.edit.Lock()
+	defer gs.edit.Unlock()
+	var heirs guardsSetting
+	for _, g := range gs.all() {
+		if !g.Policy().isDefault() && mayHold(origin, g.file) {
+			heirs.LUNs = append(heirs.LUNs, storedGuard{storeID(g.file), guardSetting{Policy: *g.Policy()}})
+		}
+	}
+	text, err := heirs.encode()
+	if err != nil {
+		return nil, err
+	}
+	return origin.CloneWithSettings(name, map[string]string{guardsKey: text})
 }
 
 func (gs *guards) setPending(b *bequest) error {
@@ -93,24 +90,12 @@ func (gs *guards) setPending(b *bequest) error {
 }
 
 // settle carries out a bequest. The copy is guarded in memory even if that cannot be stored.
-func (t *Table) settle(gs *guards, b *bequest) error {
-	if b.Clone == "" {
-		lun, err := gs.volume.LUN(b.Path)
-		if err == nil && storeID(lun.File) != b.Was {
-			gs.guard(lun.File).inherit(&b.Policy)
-		} else if err != nil && !errors.Is(err, wafl.ErrNotFound) {
-			return err
-		}
-	} else if clone, err := gs.volume.Pool().Volume(b.Clone); err == nil {
-		heirs := t.guardsOf(clone)
-		for _, g := range gs.all() {
-			if !g.Policy().isDefault() && mayHold(clone, g.file) {
-				heirs.guard(g.file).inherit(g.Policy())
-			}
-		}
-		if err := heirs.setPending(nil); err != nil {
-			return fmt.Errorf("cannot store the policies of the LUNs in %s: %w", b.Clone, err)
-		}
+func (gs *guards) settle(b *bequest) error {
+	lun, err := gs.volume.LUN(b.Path)
+	if err == nil && storeID(lun.File) != b.Was {
+		gs.guard(lun.File).inherit(&b.Policy)
+	} else if err != nil && !errors.Is(err, wafl.ErrNotFound) {
+		return err
 	}
 	return gs.setPending(nil)
 }
@@ -130,7 +115,7 @@ func (t *Table) Recover(pool *wafl.Pool) error {
 	var errs []error
 	for _, v := range pool.Volumes() {
 		if gs := t.guardsOf(v); gs.pending != nil {
-			errs = append(errs, t.settle(gs, gs.pending))
+			errs = append(errs, gs.settle(gs.pending))
 		}
 	}
 	return errors.Join(append(errs, t.Sweep(pool))...)

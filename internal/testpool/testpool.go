@@ -2,7 +2,9 @@
 package testpool
 
 import (
+	"errors"
 	"fmt"
+	"strings"
 	"sync"
 	"testing"
 
@@ -152,4 +154,18 @@ func (p *Pool) hold(disks ...*sim.Disk) func() {
 	})
 	p.t.Cleanup(release)
 	return release
+}
+
+// FillSettings leaves no room for a setting of more than about 500 bytes.
+func (p *Pool) FillSettings() {
+	p.t.Helper()
+	for length := 1 << 18; length > 512; length = length/8 + 1 {
+		var err error
+		for n := 0; err == nil; n++ {
+			err = p.SetSetting(fmt.Sprint(length, "/", n), strings.Repeat("x", length))
+		}
+		if !errors.Is(err, wafl.ErrSettingsFull) {
+			p.t.Fatal(err)
+		}
+	}
 }

@@ -197,3 +197,17 @@ func TestOneOfTwoBusyNodesThatPreemptEachOtherWins(t *testing.T) {
 	winner := <-won
 	nodes[winner].expect(readOne, sectors(byte(1+winner), 1))
 }
+
+func TestARegistrationThatCannotBeStoredLacksResources(t *testing.T) {
+	d := newDisk(t, 1<<20)
+	d.pool.FillSettings()
+	for i := range 20 {
+		if _, err := d.as(fmt.Sprint("host", i), "lun0").run(unhex(reserveOut(0, 0)), keys(0, 1)); err != nil {
+			if got := d.ending(err); got != "05 55 04" {
+				t.Errorf("registration %d ends with %s", i, got)
+			}
+			return
+		}
+	}
+	t.Error("none was refused")
+}

@@ -52,7 +52,7 @@ func (u *unit) store(r *reservations) error {
 	if err == nil {
 		err = u.guard.SetReservations(state, r.Type.fence())
 	}
-	if errors.Is(err, wafl.ErrTooBig) {
+	if errors.Is(err, wafl.ErrSettingsFull) {
 		return insufficientRegistrationResources
 	}
 	return err
