@@ -64,6 +64,23 @@ func TestClonedVolumeHasPoliciesAndNoReservations(t *testing.T) {
 	wantHeir(t, clone, "lun")
 }
 
+func TestACloneFromBeforeAFileWasALUNHasNoGuardForIt(t *testing.T) {
+	pool, table := testpool.New(t), export.NewTable()
+	v := pool.Vol0()
+	file, _, err := v.Create(wafl.Caller{}, v.Root(), []byte("image"), wafl.NewFile{Kind: wafl.Regular})
+	must(t, err)
+	_, err = v.Write(wafl.Caller{}, file.ID, 0, make([]byte, 8192))
+	must(t, err)
+	before, err := pool.CreateSnapshots(wafl.NewSnapshot{Volume: v, Name: "before"})
+	must(t, err)
+	_, err = v.AdoptLUN("image")
+	must(t, err)
+	must(t, table.Guard(v, file.ID).EditPolicy(func(p *export.Policy) error { p.CHAP = alice; return nil }))
+	clone, err := table.CloneVolume(before[0], "clone")
+	must(t, err)
+	must(t, table.AdmitFile(clone, file.ID, false))
+}
+
 func TestAVolumeIsNotClonedWithoutItsPolicies(t *testing.T) {
 	pool, table := testpool.New(t), export.NewTable()
 	_, g := guardedLUN(t, table, pool.Vol0())

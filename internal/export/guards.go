@@ -166,7 +166,7 @@ func (t *Table) Sweep(pool *wafl.Pool) error {
 func (gs *guards) sweep() error {
 	var left []*Guard
 	for _, g := range gs.all() {
-		if !mayHold(gs.volume, g.file) {
+		if !mayBeLUN(gs.volume, g.file) {
 			left = append(left, g)
 		}
 	}
@@ -190,11 +190,14 @@ func (gs *guards) sweep() error {
 	return gs.store(nil, nil)
 }
 
-// mayHold is false only if v surely has no such LUN: one that cannot be read now may come back.
-func mayHold(v *wafl.Volume, lun wafl.FileID) bool {
+// mayBeLUN is false only if v surely has no such LUN: one that cannot be read now may come back.
+func mayBeLUN(v *wafl.Volume, lun wafl.FileID) bool {
 	attr, err := v.GetAttr(wafl.Caller{}, lun)
-	if err != nil {
-		return !errors.Is(err, wafl.ErrStale)
-	}
-	return attr.LUN || v.IsSnapshot() // which may be from before the file was made a LUN
+	return err == nil && attr.LUN || err != nil && !errors.Is(err, wafl.ErrStale)
+}
+
+// mayHold is the same for a snapshot, which may be from before the file was made a LUN.
+func mayHold(snapshot *wafl.Volume, lun wafl.FileID) bool {
+	_, err := snapshot.GetAttr(wafl.Caller{}, lun)
+	return !errors.Is(err, wafl.ErrStale)
 }

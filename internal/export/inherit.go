@@ -66,7 +66,7 @@ func (t *Table) CloneVolume(origin *wafl.Volume, name string) (*wafl.Volume, err
 	defer gs.edit.Unlock()
 	var heirs guardsSetting
 	for _, g := range gs.all() {
-		if !g.Policy().isDefault() && mayHold(origin, g.file) {
+		if !g.Policy().isDefault() && mayBeLUN(origin, g.file) {
 			heirs.LUNs = append(heirs.LUNs, storedGuard{storeID(g.file), guardSetting{Policy: *g.Policy()}})
 		}
 	}
