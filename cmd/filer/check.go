@@ -55,5 +55,5 @@ func (checkCommand) Run(s *session) error {
 	if refusal != nil {
 		return refusal
 	}
-	return fmt.Errorf("the pool has %s: copy its devices somewhere safe before serving it again", count(int64(len(result.Errors)), "error"))
+	return fmt.Errorf("the pool has %s: copy its devices somewhere safe, then serve it and run `filer scrub`", count(int64(len(result.Errors)), "error"))
 }
