@@ -22,7 +22,7 @@ func TestPageWordsEveryState(t *testing.T) {
 			`s.state = "degraded"; s.damaged = true; s.scrub.running = true`:                                   "Some data is damaged.*A scrub will name the files",
 			`s.state = "degraded"; s.damaged = true; s.scrub = { unrepairable: 2, damaged: ["vol0/letters"] }`: "Some data is damaged.*2 blocks.*vol0/letters",
 			`s.state = "failed"; s.reason = "the host is full"`:                                                "stopped taking writes.*The host is full",
-			`s.state = "rebuilding"; s.reason = "stripes lack protection"`:                                     "scrub is finishing the rebuild.*Stripes lack protection.*Remove no disk",
+			`s.state = "rebuilding"; s.unproven = true; s.reason = "stripes disagree"`:                         "lacks protection until a scrub.*Stripes disagree.*No protection",
 			`s.used = s.size`: "Your data is safe.*100% full",
 		} {
 			text := evaluate[string](b, script(`(async () => {

@@ -231,7 +231,8 @@ func TestMendingAStripeThatHasBeenCopiedLeavesItsRebuildUnproven(t *testing.T) {
 	suspects := b.NewSuspects()
 	suspects.Add(Place{First: FirstStripe}, b.Mismatches(b.run))
 	suspects.Note(b.live[0].Addr, b.live[0].Sum)
-	if right := suspects.Mend(b.run); right != 1 || !b.Scrubs().Unproven {
+	right := suspects.Mend(b.run)
+	if b.ok(b.open(0)); right != 1 || !b.Scrubs().Unproven {
 		t.Errorf("it mended the stripes %b, and the scrubs are %+v", right, b.Scrubs())
 	}
 }

@@ -41,19 +41,26 @@ func (s *Suspects) Mend(run Run) (right uint64) {
 	}
 
 	a := s.array
+	if slices.ContainsFunc(a.Rebuilds(), func(r Rebuild) bool { return r.Group() == run.Group }) {
+		// The stripe may be made to agree with rot that came after it was copied.
+		if a.doubtRebuild(); a.record() != nil {
+			return 0
+		}
+	}
 	g, unlock := a.lockRun(run.Group, run.First, exclusive)
 	defer unlock()
-	if slices.ContainsFunc(g.members, func(m *member) bool { return m.successor() != nil }) {
-		a.doubtRebuild() // the stripe may be made to agree with rot that came after it was copied
-	}
 	span := a.readSpan(g, run.First, bits.Len64(stripes), nil)
 	defer span.release()
 	w, fixed := writes{optional: true}, make([]int, len(g.members))
 	for i := range eachBit(stripes) {
 		sums := map[int]Sum{}
 		for c, live := range run.Live {
-			if live>>i&1 != 0 {
+			switch {
+			case live>>i&1 == 0:
+			case c < len(r.columns) && r.columns[c].known>>i&1 != 0:
 				sums[c] = r.columns[c].sums[i]
+			case span.present(i)>>c&1 != 0: // leaked
+				sums[c] = Checksum(span.columns[c].block(i))
 			}
 		}
 		verdict, ok := span.diagnose(i, run.First, sums)

@@ -22,9 +22,10 @@ func (p Place) Compare(other Place) int {
 type Suspects struct {
 	array *Array
 
-	mu   sync.Mutex
-	runs map[Place]*suspectRun
-	size int64
+	mu    sync.Mutex
+	runs  map[Place]*suspectRun
+	size  int64
+	leaks bool // see AssumeLeaks
 }
 
 type suspectRun struct {
@@ -105,7 +106,15 @@ func (s *Suspects) Runs() []Place {
 	return slices.SortedFunc(maps.Keys(s.runs), Place.Compare)
 }
 
-// take removes and returns the stripes of a run whose live blocks' checksums are all known.
+// AssumeLeaks says that no pointer leads to the live blocks whose checksums are still unknown.
+// Until [Suspects.Clear] they are taken to be right as they are, and so are never written.
+func (s *Suspects) AssumeLeaks() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.leaks = true
+}
+
+// take removes and returns the stripes of a run that wait for no checksum.
 func (s *Suspects) take(run Run) (r *suspectRun, stripes uint64) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -117,7 +126,9 @@ func (s *Suspects) take(run Run) (r *suspectRun, stripes uint64) {
 		if c < len(r.columns) {
 			live &^= r.columns[c].known
 		}
-		stripes &^= live
+		if !s.leaks {
+			stripes &^= live
+		}
 	}
 	if r.stripes &^= stripes; r.stripes == 0 {
 		delete(s.runs, at)
@@ -131,5 +142,5 @@ func (s *Suspects) Clear() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	clear(s.runs)
-	s.size = 0
+	s.size, s.leaks = 0, false
 }

@@ -1,6 +1,8 @@
 package wafl_test
 
 import (
+	"bytes"
+	"encoding/binary"
 	"fmt"
 	"testing"
 
@@ -86,4 +88,26 @@ func TestReplacingSoundDisksNeitherCausesNorAwaitsAScrub(t *testing.T) {
 	if s.finish(); before != 0 || f.Status().Scrub.Count != 1 {
 		t.Errorf("%d scrubs during the rebuilds, and %d in all", before, f.Status().Scrub.Count)
 	}
+}
+
+func TestLeakedBlocksDoNotCostTheirNeighboursTheirParity(t *testing.T) {
+	var s stepped
+	f := newFixture(t, small, s.adjust)
+	lost, kept, lostData, data := f.file("lost"), f.file("kept"), noise(1, 300<<10), noise(2, 300<<10)
+	f.write(lost, 0, lostData)
+	f.write(kept, 0, data)
+	f.Restart()
+	firstSum := binary.LittleEndian.AppendUint64(nil, uint64(raid.Checksum(lostData[:4096])))
+	f.ruin(func(indirect []byte) bool { return bytes.Contains(indirect[:16], firstSum) })
+	f.remove("lost")
+	f.used()
+	f.scrub()
+	f.state(wafl.Healthy)
+
+	f.Disks[4].Rot(raid.FirstStripe, 400)
+	f.ok(f.ReplaceDisk("disk4", f.NewDisk().Open()))
+	f.untilHealthy(&s, -1, nil)
+	f.ok(f.FailDisk("disk2"))
+	f.Restart()
+	f.expect(kept, 0, data)
 }

@@ -189,14 +189,18 @@ func (s *scrub) verifyParity() {
 
 // mend finds the checksums of the suspect stripes' blocks, and puts the stripes right.
 // No root leads to blocks that are being freed, so it may have to wait for that and try again.
+// What it misses every time has leaked from below a lost block, and must not cost its neighbours their parity.
 func (s *scrub) mend(suspects *raid.Suspects) {
-	const tries = 3
+	const tries = 4
 	defer suspects.Clear()
 	for try := 0; try < tries && suspects.Size() > 0; try++ {
 		for try > 0 && s.pool.reclaiming() && s.step() {
 			if err := s.pool.Checkpoint(); err != nil && !errors.Is(err, ErrWouldBlock) {
 				return
 			}
+		}
+		if try == tries-1 && s.damage.blocks == 0 { // a damaged block may yet be read, and lead to them
+			suspects.AssumeLeaks()
 		}
 		s.mendOnce(suspects)
 	}

@@ -26,6 +26,7 @@ type Status struct {
 	State            State
 	Reason           string // unless it is healthy
 	Damaged          bool   // a read or a scrub has met a block beyond repair, and no scrub since has found all well
+	Unproven         bool   // a rebuild has met stripes that disagree with their parity, and no scrub has ended since
 	Size, Used, Free int64  // bytes, as of the last consistency point
 	Disks            []raid.DiskStatus
 	NVRAM            []nvram.CopyStatus
@@ -40,11 +41,12 @@ func (p *Pool) Status() Status {
 	p.mu.Lock()
 	size, stopped, rebuilding, rebuilt := p.size(), p.refusal(), p.chores.rebuilding, p.chores.rebuilt
 	p.mu.Unlock()
+	disks := p.array.Disks() // before the scrubs, so that a rebuild that has ended is seen with its doubts
 	used, scrubs := p.current.Load().used(), p.array.Scrubs()
 	s := Status{
 		Size: size * blockSize, Used: used * blockSize, Free: max(size-used, 0) * blockSize,
-		Disks: p.array.Disks(), NVRAM: p.journal.Copies(), Ignored: p.array.Ignored(),
-		Scrub: p.scrubStatus(scrubs), Damaged: scrubs.Unrepairable > 0,
+		Disks: disks, NVRAM: p.journal.Copies(), Ignored: p.array.Ignored(),
+		Scrub: p.scrubStatus(scrubs), Damaged: scrubs.Unrepairable > 0, Unproven: scrubs.Unproven,
 	}
 	worsen := func(to State, reason string) {
 		if to > s.State {
@@ -64,12 +66,17 @@ func (p *Pool) Status() Status {
 			worsen(diskHealth(d))
 		}
 	}
-	if scrubs.Unproven {
-		worsen(Rebuilding, "a rebuild has met stripes that disagree with their parity, and they lack protection until a scrub has mended them")
-	}
 	for _, c := range s.NVRAM {
 		if c.Fault != nil {
 			worsen(Degraded, fmt.Sprintf("the journal's copy on %s is out of service: %v", c.Name, c.Fault))
+		}
+	}
+	if s.Unproven {
+		const doubt = "a rebuild has met stripes that disagree with their parity, and they lack protection until a scrub has mended them"
+		if s.State == Healthy {
+			worsen(Rebuilding, doubt)
+		} else {
+			s.Reason += "; " + doubt
 		}
 	}
 	for _, err := range []error{stopped, p.array.Err()} {

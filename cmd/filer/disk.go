@@ -64,7 +64,9 @@ type diskFail struct {
 }
 
 func (c *diskFail) Run(s *session) error {
-	failed, err := call(s, admin.FailDisk, c.Path.request(s))
+	failed, err := withConsent(s, func(consent admin.Consent) (admin.Disk, error) {
+		return call(s, admin.FailDisk, admin.DiskFailure{DevicePath: c.Path.request(s), Consent: consent})
+	})
 	if err != nil {
 		return err
 	}
@@ -107,9 +109,9 @@ func (c *diskReplace) Run(s *session) error {
 	if err != nil {
 		return err
 	}
-	if mending(status) {
+	if copied, _ := admin.DiskAt(status.Disks, fresh.Path); copied.State == "online" && status.Unproven {
 		s.say("Copied to %s. Some stripes disagreed with their parity, so a scrub must end too.", fresh.Path)
-		status, err = s.follow("Scrubbing", func(status admin.Status) (admin.Progress, bool) { return status.Scrub.Progress, !mending(status) })
+		status, err = s.follow("Scrubbing", func(status admin.Status) (admin.Progress, bool) { return status.Scrub.Progress, !status.Unproven })
 		if err != nil {
 			return err
 		}
@@ -122,11 +124,6 @@ func (c *diskReplace) Run(s *session) error {
 	s.say("Rebuilt on %s. The pool is %s.", fresh.Path, status.State)
 	warnOfUnused(s, fresh, "a data disk keeps the size of the one that it replaces")
 	return show(s, fresh, "")
-}
-
-// mending reports whether all that is left of rebuilding is a scrub.
-func mending(status admin.Status) bool {
-	return status.State == "rebuilding" && !slices.ContainsFunc(status.Disks, func(d admin.Disk) bool { return d.State == "rebuilding" })
 }
 
 type diskRemove struct {

@@ -121,12 +121,13 @@ func TestDisksAreReplacedUnderAnyOfTheirNames(t *testing.T) {
 
 func TestWaitingForARottenDisksReplacementIncludesItsScrub(t *testing.T) {
 	u := newUser(t)
-	u.initWithData()
+	u.initWithData("--disks", "6", "--parity", "2")
 	u.overwrite(u.in("disk1.img"), stripesAt, noise(1, wafl.MinDiskSize-stripesAt))
 	server := u.serve()
-	u.says(words("disk replace disk1.img new.img --wait"), "The pool is healthy.")
-	if scrub := u.wantState("healthy").Scrub; scrub.Running || scrub.Repaired == 0 {
-		t.Errorf("the scrub: %+v", scrub)
+	u.run("disk", "fail", "disk3.img")
+	u.says(words("disk replace disk1.img new.img --wait"), "The pool is degraded.")
+	if status := u.wantState("degraded"); status.Unproven || status.Scrub.Running || status.Scrub.Repaired == 0 {
+		t.Errorf("unproven: %t; the scrub: %+v", status.Unproven, status.Scrub)
 	}
 	u.run("disk", "fail", "disk0.img")
 	server.stop()

@@ -2,6 +2,7 @@ package admin
 
 import (
 	"errors"
+	"fmt"
 	"net/http"
 
 	"filer/internal/pooldir"
@@ -52,6 +53,12 @@ type NewDisk struct {
 	Spare bool  `json:"spare,omitempty"`
 }
 
+// DiskFailure asks for a disk to be taken out of service.
+type DiskFailure struct {
+	DevicePath
+	Consent
+}
+
 // Replacement names a device and its successor.
 type Replacement struct {
 	Old string `json:"old" minLength:"1"`
@@ -82,7 +89,13 @@ func (a *Appliance) addDisk(in NewDisk) (JoinedDisk, error) {
 	return JoinedDisk{a.describeDisk(joined.Path), joined.Size}, a.deviceError(err)
 }
 
-func (a *Appliance) failDisk(in DevicePath) (Disk, error) {
+func (a *Appliance) failDisk(in DiskFailure) (Disk, error) {
+	if a.Pool.Status().Unproven {
+		action := fmt.Sprintf("take %q out of service before a scrub has mended the stripes that a rebuild found wrong, and lose data if the fault is on another disk", in.Path)
+		if err := in.check(action, nil); err != nil {
+			return Disk{}, err
+		}
+	}
 	name, err := a.Devices.FailDisk(in.typed())
 	return a.describeDisk(name), a.deviceError(err)
 }

@@ -18,6 +18,7 @@ type Status struct {
 	State     string    `json:"state" enum:"healthy,degraded,rebuilding,failed"`
 	Reason    string    `json:"reason,omitempty" doc:"Why the pool is not healthy."`
 	Damaged   bool      `json:"damaged" doc:"A read or a scrub has met a block beyond repair, and no scrub since has found all well."`
+	Unproven  bool      `json:"unproven" doc:"A rebuild has met stripes that disagree with their parity, and no scrub has ended since."`
 	Size      int64     `json:"size"`
 	Used      int64     `json:"used"`
 	Free      int64     `json:"free"`
@@ -79,7 +80,7 @@ func (a *Appliance) pollStatus(struct{}) (Status, error) {
 	})
 	state, reason := a.health(pool)
 	status := Status{
-		State: state.String(), Reason: reason, Damaged: pool.Damaged,
+		State: state.String(), Reason: reason, Damaged: pool.Damaged, Unproven: pool.Unproven,
 		Size: pool.Size, Used: pool.Used, Free: pool.Free,
 		Cache: a.CacheSize, DirectIO: io.Direct, IOUring: io.Ring,
 		Addresses: a.Addresses, Disks: describeDisks(pool), NVRAM: a.describeNVRAM(pool),

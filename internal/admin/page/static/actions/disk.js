@@ -42,7 +42,7 @@ export function failDisk({ path }) {
   form({
     title: `Take ${baseName(path)} out of service`, verb: "Take out of service", danger: true,
     about: "The pool stops using it at once, and has less protection until it is rebuilt. To swap a disk that still works, Replace is safer.",
-    run: async () => `${(await post("disk/fail", { path })).path} is out of service.`,
+    run: async (_, consent) => `${(await post("disk/fail", { path, ...consent })).path} is out of service.`,
   });
 }
 

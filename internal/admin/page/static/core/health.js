@@ -13,7 +13,8 @@ export function groupsOf(status) {
     const disks = members.filter((disk) => disk.group === number);
     const places = disks.filter((disk) => !disks.some((other) => other !== disk && other.path === disk.replaces));
     const parity = places.filter((disk) => disk.role === "parity").length;
-    return { number, disks, parity, data: places.length - parity, margin: parity - places.filter((disk) => disk.state !== "online").length };
+    const left = parity - places.filter((disk) => disk.state !== "online").length;
+    return { number, disks, parity, data: places.length - parity, margin: status.unproven ? Math.min(left, 0) : left };
   });
 }
 
@@ -42,17 +43,17 @@ export function healthOf(status) {
     };
   }
   if (status.damaged) return { tone: "bad", label: "Damaged", headline: "Some data is damaged", disk, advice: damageAdvice(status.scrub) };
+  if (status.unproven) {
+    return {
+      tone: "bad", label: status.state === "rebuilding" ? "Rebuilding" : "Degraded", disk, nvram,
+      headline: "Some data lacks protection until a scrub has ended", advice: `${reason} Clients can go on working. Remove no working disk meanwhile.`,
+    };
+  }
   if (disk) {
     return {
       tone: margin > 0 ? "warn" : "bad", label: "Degraded", disk,
       headline: margin > 0 ? "Your data is safe, with less protection" : "Your data is intact, but unprotected",
       advice: `${baseName(disk.path)} ${disk.missing ? "is missing" : "has failed"}, and parity stands in for it. ${risk} Replace it ${margin > 0 ? "soon" : "now"}.`,
-    };
-  }
-  if (status.state === "rebuilding" && !status.disks.some((d) => d.state === "rebuilding")) {
-    return {
-      tone: "warn", label: "Rebuilding", nvram, headline: "A scrub is finishing the rebuild",
-      advice: `${reason} Clients can go on working. Remove no disk meanwhile.`,
     };
   }
   if (status.state === "rebuilding") {
