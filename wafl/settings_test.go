@@ -61,7 +61,7 @@ func TestACloneIsNeverFoundWithoutItsSettings(t *testing.T) {
 			made <- err
 		}()
 		for finished := false; ; runtime.Gosched() {
-			if clone, err := f.Pool.Volume(name); err == nil {
+			if clone, err := f.Volume(name); err == nil {
 				if got := clone.Setting("key"); got != name {
 					t.Fatalf("%s has the setting %q", name, got)
 				}
