@@ -116,7 +116,12 @@ func (s *soak) replace(disk string) {
 	s.mayKill("during a rebuild")
 	s.await(func() bool {
 		time.Sleep(200 * time.Millisecond) // each look starts a process
-		return !slices.ContainsFunc(s.disks(), func(d listedDisk) bool { return d.Path == disk || d.State != "online" })
+		if slices.ContainsFunc(s.disks(), func(d listedDisk) bool { return d.Path == disk || d.State != "online" }) {
+			return false
+		}
+		var status struct{ Unproven bool }
+		must(s.t, json.Unmarshal([]byte(s.home.run("--json", "status")), &status))
+		return !status.Unproven
 	})
 	s.home.wantState("healthy")
 	must(s.t, os.Remove(disk))
