@@ -99,8 +99,9 @@ func (r *run) addVolume(*model) (got, want error) {
 		return err, nil
 	}
 	origin, m := r.source(false)
-	r.next[r.newName()] = &model{files: m.files, quota: r.next[origin.Live().Name()].quota, snapshots: map[string]*model{}}
-	_, err := origin.Clone(r.newName())
+	setting, _ := pick(r, []string{"", fmt.Sprint(r.now)})
+	r.next[r.newName()] = &model{files: m.files, setting: setting, quota: r.next[origin.Live().Name()].quota, snapshots: map[string]*model{}}
+	_, err := origin.CloneWithSettings(r.newName(), map[string]string{"key": setting})
 	return err, nil
 }
 
