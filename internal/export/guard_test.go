@@ -53,6 +53,30 @@ func TestCloneGetsItsPolicyAfterACrashInBetween(t *testing.T) {
 	wantHeir(t, pool.Vol0(), "copy")
 }
 
+func TestCloneKeepsItsPolicyIfTheSettingsFillInBetween(t *testing.T) {
+	pool, table := testpool.New(t), export.NewTable()
+	v := pool.Vol0()
+	_, g := guardedLUN(t, table, v)
+	must(t, g.EditPolicy(withManyInitiators))
+	must(t, table.CopyLUN(g, v, "c", func() (wafl.FileID, error) {
+		clone, err := v.CloneLUN("lun", v, "c")
+		pool.FillSettings()
+		must(t, pool.SetSetting("a", strings.Repeat("x", 512)))
+		must(t, pool.SetSetting("b", strings.Repeat("x", 512)))
+		return clone.File, err
+	}))
+	_, _, err := v.Rename(wafl.Caller{}, v.Root(), []byte("c"), v.Root(), []byte("renamed"))
+	must(t, err)
+	pool.Restart()
+	must(t, export.NewTable().Recover(pool.Pool))
+	wantHeir(t, pool.Vol0(), "renamed")
+}
+
+func withManyInitiators(p *export.Policy) error {
+	p.Initiators = slices.Repeat([]string{"iqn.2004-10.com.example:host"}, 50)
+	return nil
+}
+
 func TestClonedVolumeHasPoliciesAndNoReservations(t *testing.T) {
 	pool, table := testpool.New(t), export.NewTable()
 	guardedLUN(t, table, pool.Vol0())
@@ -84,10 +108,7 @@ func TestACloneFromBeforeAFileWasALUNHasNoGuardForIt(t *testing.T) {
 func TestAVolumeIsNotClonedWithoutItsPolicies(t *testing.T) {
 	pool, table := testpool.New(t), export.NewTable()
 	_, g := guardedLUN(t, table, pool.Vol0())
-	must(t, g.EditPolicy(func(p *export.Policy) error {
-		p.Initiators = slices.Repeat([]string{"iqn.2004-10.com.example:host"}, 50)
-		return nil
-	}))
+	must(t, g.EditPolicy(withManyInitiators))
 	pool.FillSettings()
 	if _, err := table.CloneVolume(pool.Vol0(), "clone"); !errors.Is(err, wafl.ErrSettingsFull) || len(pool.Volumes()) != 1 {
 		t.Errorf("with no room: %v, and there are %d volumes", err, len(pool.Volumes()))

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"slices"
+	"strings"
 
 	"filer/wafl"
 )
@@ -17,7 +18,12 @@ type bequest struct {
 	Path   string   `json:"path,omitempty"`
 	Was    storedID `json:"was,omitzero"` // the LUN at that path before
 	Policy Policy   `json:"policy,omitzero"`
+	// Room makes the bequest longer than the guard that takes its place, since even full settings take a shorter value.
+	Room string `json:"room,omitempty"`
 }
+
+// roomForGuard is what a stored guard may hold besides its policy.
+const roomForGuard = len(`"luns":[{"file":[18446744073709551615,18446744073709551615],}],`)
 
 // hold reports whether a LUN may be a copy that is waiting for its policy.
 type hold func(v *wafl.Volume, lun wafl.FileID) bool
@@ -33,7 +39,8 @@ func (t *Table) CopyLUN(origin *Guard, v *wafl.Volume, path string, put func() (
 	if err != nil {
 		return err
 	}
-	b, known, snapshots := &bequest{Path: path, Policy: *origin.Policy()}, make(map[wafl.FileID]bool), v.Snapshots()
+	b := &bequest{Path: path, Policy: *origin.Policy(), Room: strings.Repeat(" ", roomForGuard)}
+	known, snapshots := make(map[wafl.FileID]bool), v.Snapshots()
 	for _, lun := range luns {
 		if known[lun.File] = true; lun.Path == path {
 			b.Was = storeID(lun.File)
