@@ -26,11 +26,13 @@ type engine struct {
 	close   func()
 }
 
-func openEngine(t *testing.T, path string) *engine {
+func openEngine(t *testing.T, path string) *engine { return openWithCache(t, path, 64<<20) }
+
+func openWithCache(t *testing.T, path string, cache int64) *engine {
 	dir, err := pooldir.Claim(path)
 	must(t, err)
 	e := &engine{t: t, dir: path, now: time.Now().UTC(), atStep: func(rig.Step) {}}
-	e.Pool, e.devices, err = dir.OpenPool(wafl.Options{CacheSize: 64 << 20, Log: slog.New(slog.DiscardHandler), Rig: &rig.Rig{
+	e.Pool, e.devices, err = dir.OpenPool(wafl.Options{CacheSize: cache, Log: slog.New(slog.DiscardHandler), Rig: &rig.Rig{
 		Serial: true,
 		Now:    func() time.Time { return e.now },
 		AtStep: func(step rig.Step) { e.atStep(step) },

@@ -28,7 +28,10 @@ func TestFreeze(t *testing.T) {
 		slices.Sort(seen)
 		made[name+".tar.zst"], made[name+".txt"] = frozen.pack(t), []byte(strings.Join(seen, "\n")+"\n")
 	}
-	makers := map[string]maker{"files": makeFiles, "torn": makeTorn, "rebuild": makeRebuild, "clients": makeClients, "mirrors": makeMirrors}
+	makers := map[string]maker{
+		"files": makeFiles, "torn": makeTorn, "rebuild": makeRebuild, "unproven": makeUnproven, "damaged": makeDamaged,
+		"clients": makeClients, "mirrors": makeMirrors,
+	}
 	for _, s := range specimens {
 		t.Run(s.name, func(t *testing.T) {
 			frozen, reference := makers[s.name](t)

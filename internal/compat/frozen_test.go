@@ -19,14 +19,26 @@ type specimen struct {
 	name    string
 	observe func(*testing.T, string) (content, devices facts)
 	losses  [][]string // each is devices that it can do without
+	flaw    flaw
 }
 
+// flaw says when a check must find errors.
+type flaw int
+
+const (
+	never flaw = iota
+	untilServed
+	always
+)
+
 var specimens = []specimen{
-	{"files", observeFiles, [][]string{{"disk0.img", "disk4.img", "nvram0.img"}}},
-	{"torn", observeFiles, [][]string{{"disk0.img", "disk3.img"}, {"disk1.img", "disk2.img"}}},
-	{"rebuild", observeRebuild, nil},
-	{"clients", observeClients, [][]string{{"disk0.img", "disk2.img"}}},
-	{"mirrors", observeMirrors, [][]string{{"disk0.img", "disk1.img", "disk2.img"}}},
+	{"files", observeFiles, [][]string{{"disk0.img", "disk4.img", "nvram0.img"}}, never},
+	{"torn", observeFiles, [][]string{{"disk0.img", "disk3.img"}, {"disk1.img", "disk2.img"}}, never},
+	{"rebuild", observeRebuild, nil, never},
+	{"unproven", observeRebuild, nil, untilServed},
+	{"damaged", observeDamaged, nil, always},
+	{"clients", observeClients, [][]string{{"disk0.img", "disk2.img"}}, never},
+	{"mirrors", observeMirrors, [][]string{{"disk0.img", "disk1.img", "disk2.img"}}, never},
 }
 
 func eachFrozen(t *testing.T, name string, test func(t *testing.T, archive []byte, want facts)) {
@@ -58,10 +70,10 @@ func TestFrozenPoolsHoldWhatTheyDid(t *testing.T) {
 	for _, s := range specimens {
 		eachFrozen(t, s.name, func(t *testing.T, archive []byte, want facts) {
 			dir := unpack(t, archive)
-			check(t, dir)
+			check(t, dir, s.flaw != never)
 			content, devices := s.observe(t, dir)
 			wantFacts(t, want, append(content, devices...))
-			check(t, dir)
+			check(t, dir, s.flaw == always)
 		})
 	}
 }
@@ -103,6 +115,6 @@ func TestFrozenStreamsBringWhatTheyDid(t *testing.T) {
 			wantFacts(t, want, got)
 		}
 		f.stop()
-		check(t, dir)
+		check(t, dir, false)
 	})
 }

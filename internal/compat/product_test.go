@@ -54,14 +54,14 @@ func serve(t *testing.T, dir string, http netip.AddrPort) *filer {
 	return connect(t, dir, stop)
 }
 
-func check(t *testing.T, path string) {
+func check(t *testing.T, path string, flawed bool) {
 	t.Helper()
 	dir, err := pooldir.Lock(path)
 	must(t, err)
 	defer dir.Close()
 	report, err := dir.Check(wafl.CheckOptions{})
 	must(t, err)
-	if len(report.Errors) > 0 {
-		t.Errorf("check: %q", report.Errors)
+	if found := len(report.Errors) > 0; found != flawed {
+		t.Errorf("check finds %q, and the pool has a flaw: %t", report.Errors, flawed)
 	}
 }
