@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 
 	"filer/internal/pooldir"
@@ -55,5 +56,5 @@ func (checkCommand) Run(s *session) error {
 	if refusal != nil {
 		return refusal
 	}
-	return fmt.Errorf("the pool has %s: copy its devices somewhere safe, then serve it and run `filer scrub`", count(int64(len(result.Errors)), "error"))
+	return errors.New("the pool has errors: copy its devices somewhere safe, then serve it and run `filer scrub`")
 }
