@@ -90,14 +90,18 @@ func (a *Appliance) addDisk(in NewDisk) (JoinedDisk, error) {
 }
 
 func (a *Appliance) failDisk(in DiskFailure) (Disk, error) {
-	if a.Pool.Status().Unproven {
+	d, err := a.Devices.FindDisk(in.typed())
+	if err != nil {
+		return Disk{}, a.deviceError(err)
+	}
+	if a.Pool.Status().Unproven && d.Role != raid.Spare && d.State == raid.Online {
 		action := fmt.Sprintf("take %q out of service before a scrub has mended the stripes that a rebuild found wrong, and lose data if the fault is on another disk", in.Path)
 		if err := in.check(action, nil); err != nil {
 			return Disk{}, err
 		}
 	}
-	name, err := a.Devices.FailDisk(in.typed())
-	return a.describeDisk(name), a.deviceError(err)
+	err = a.Pool.FailDisk(d.Name)
+	return a.describeDisk(d.Name), a.deviceError(err)
 }
 
 func (a *Appliance) replaceDisk(in DiskReplacement) (JoinedDisk, error) {

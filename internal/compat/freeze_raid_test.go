@@ -64,7 +64,7 @@ func makeRebuild(t *testing.T) (folder, string) {
 	e := openEngine(t, newPool(t, shape{disks: 2, parity: 1, nvram: 1}))
 	e.unscheduled(e.Volume("vol0")).fill("data", 8<<20)
 	old := pooldir.Typed{Path: "disk0.img", In: e.dir}
-	ok(e.devices.FailDisk(old))
+	must(t, e.FailDisk(ok(e.devices.FindDisk(old)).Name))
 	ok(e.devices.ReplaceDisk(old, pooldir.Typed{Path: "new.img", In: e.dir}, 0, false))
 	for e.Status().Rebuild.Done == 0 && e.chore() {
 		continue

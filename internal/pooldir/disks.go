@@ -44,20 +44,11 @@ func (s *Devices) AddDisk(t Typed, size int64, spare bool) (Joined, error) {
 	return s.giveDisk(n, s.pool.AddDisk)
 }
 
-// FailDisk takes a disk out of service, and returns its name.
-func (s *Devices) FailDisk(t Typed) (string, error) {
-	d, err := s.findDisk(t)
-	if err != nil {
-		return "", err
-	}
-	return d.Name, s.pool.FailDisk(d.Name)
-}
-
 // RemoveDisk takes a spare out of the pool, and returns its name.
 func (s *Devices) RemoveDisk(t Typed) (string, error) {
 	s.changing.Lock()
 	defer s.changing.Unlock()
-	d, err := s.findDisk(t)
+	d, err := s.FindDisk(t)
 	if err == nil {
 		err = s.pool.RemoveDisk(d.Name)
 	}
@@ -70,7 +61,7 @@ func (s *Devices) RemoveDisk(t Typed) (string, error) {
 func (s *Devices) ReplaceDisk(oldPath, newPath Typed, size int64, overwrite bool) (Joined, error) {
 	s.changing.Lock()
 	defer s.changing.Unlock()
-	old, err := s.findDisk(oldPath)
+	old, err := s.FindDisk(oldPath)
 	if err != nil {
 		return Joined{}, err
 	}

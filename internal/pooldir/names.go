@@ -55,7 +55,8 @@ func (s *Devices) findListed(t Typed) (string, error) {
 	return cmp.Or(path, s.dir.absolute(t)), err
 }
 
-func (s *Devices) findDisk(t Typed) (raid.DiskStatus, error) {
+// FindDisk returns the disk of the pool that a user means.
+func (s *Devices) FindDisk(t Typed) (raid.DiskStatus, error) {
 	disks := s.pool.Status().Disks
 	var names []string
 	for _, d := range disks {
