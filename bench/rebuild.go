@@ -43,26 +43,28 @@ func (c rebuildCommand) Run(r rig) error {
 
 func (c rebuildCommand) measure(p *filePool, t target, device speed) error {
 	pool := t.Pool()
-	repair := func(begin func() error) func() error {
-		return func() error {
-			if err := cmp.Or(begin(), pool.AwaitRepairs(context.Background())); err != nil {
-				return err
-			}
-			if s := pool.Status(); s.State != wafl.Healthy || s.Scrub.Repaired > 0 {
-				return fmt.Errorf("afterwards the pool is %v, with %d blocks repaired: %s", s.State, s.Scrub.Repaired, s.Reason)
-			}
-			return nil
+	settle := func() error {
+		if err := pool.AwaitRepairs(context.Background()); err != nil {
+			return err
 		}
+		if s := pool.Status(); s.State != wafl.Healthy || s.Scrub.Repaired > 0 {
+			return fmt.Errorf("afterwards the pool is %v, with %d blocks repaired: %s", s.State, s.Scrub.Repaired, s.Reason)
+		}
+		return nil
 	}
-	rebuild := func(i int) func() error {
+	rebuild := func(i int) func() error { // without the scrub that follows it
 		old := p.files[i].Name()
-		return repair(func() error {
+		return func() error {
 			successor, err := p.create(fmt.Sprint("new", i), rebuildDiskSize)
 			if err != nil {
 				return err
 			}
-			return cmp.Or(pool.FailDisk(old), pool.ReplaceDisk(old, successor))
-		})
+			err = cmp.Or(pool.FailDisk(old), pool.ReplaceDisk(old, successor))
+			for err == nil && pool.Status().State == wafl.Rebuilding {
+				time.Sleep(5 * time.Millisecond)
+			}
+			return err
+		}
 	}
 	fmt.Printf("| %d MiB in use | Seconds | MiB read | MiB written | MiB/s | Of the device's speed | Clients' 4 KiB reads a second |\n", c.Span)
 	fmt.Println("|---|---|---|---|---|---|---|")
@@ -74,14 +76,14 @@ func (c rebuildCommand) measure(p *filePool, t target, device speed) error {
 		{"rebuild", 0, rebuild(0)},
 		{"clients alone", readers, func() error { time.Sleep(3 * time.Second); return nil }},
 		{"rebuild beside clients", readers, rebuild(1)},
-		{"scrub", 0, repair(pool.Scrub)},
+		{"scrub", 0, func() error { return cmp.Or(pool.Scrub(), settle()) }},
 	} {
 		var reads int64
 		moved, err := measureTraffic(func() (err error) {
 			reads, err = t.readDuring(row.clients, c.Span*mebibyte, row.work)
 			return err
 		})
-		if err != nil {
+		if err := cmp.Or(err, settle()); err != nil {
 			return err
 		}
 		fmt.Printf("| %s | %.2f | %.0f | %.0f | %.0f | %.2f | %.0f |\n", row.title, moved.seconds, moved.read/mebibyte, moved.written/mebibyte,

@@ -158,7 +158,7 @@ func (a *Array) drop(m *member, cause error) {
 		a.stop(cause)
 		return
 	}
-	m.setState(Failed)
+	a.takeOut(m)
 	a.unrecorded = true
 	if m.role != Spare && !a.layout.Load().groups[m.group].covered() {
 		a.stop(fmt.Errorf("more disks have failed than parity covers: %w", cause))
@@ -166,6 +166,14 @@ func (a *Array) drop(m *member, cause error) {
 	}
 	a.options.Log.Error("disk failed", "disk", m.name, "cause", cause)
 	a.changed()
+}
+
+// takeOut fails a disk. The caller holds a.mu.
+func (a *Array) takeOut(m *member) {
+	if a.scrubs.Unproven && m.role != Spare && m.online() {
+		a.doubts++ // what the running scrub has verified on it now rests on the stripes in doubt
+	}
+	m.setState(Failed)
 }
 
 func (a *Array) changed() {

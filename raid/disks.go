@@ -129,7 +129,7 @@ func (a *Array) Fail(name string) error {
 		if g := l.groups[m.group]; m.role != Spare && m.online() && g.lacking() == g.parity() {
 			return Refusal(name + " cannot be failed: its group has no parity left to cover for it; replace the disks that have failed first")
 		}
-		m.setState(Failed)
+		a.takeOut(m)
 		return nil
 	})
 }

@@ -79,7 +79,8 @@ func (s *Suspects) Mend(run Run) (right uint64) {
 			}
 		}
 	}
-	if a.apply(&w) != nil {
+	if err := a.apply(&w); err != nil {
+		s.refuse(err)
 		return 0
 	}
 	for c, n := range fixed {

@@ -151,7 +151,7 @@ func (r Rebuild) Copy(run Run) {
 	s := a.readSpan(g, first, bits.Len64(stripes), nil)
 	defer s.release()
 	c := slices.Index(g.members, r.old)
-	column := s.columns[c]
+	column, unchecked := s.columns[c], false
 	for i := range eachBit(stripes) {
 		if s.absent[c]>>i&1 != 0 {
 			clear(column.block(i)) // in case it cannot be worked out
@@ -159,6 +159,10 @@ func (r Rebuild) Copy(run Run) {
 		if !s.complete(i) {
 			a.doubtRebuild()
 		}
+		unchecked = unchecked || bits.OnesCount64(s.present(i)) == g.data
+	}
+	if unchecked { // with no parity to spare, rot on another disk shows only in checksums
+		a.Doubt()
 	}
 	var w writes
 	for start, end := range eachExtent(stripes) {

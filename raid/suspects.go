@@ -22,10 +22,11 @@ func (p Place) Compare(other Place) int {
 type Suspects struct {
 	array *Array
 
-	mu    sync.Mutex
-	runs  map[Place]*suspectRun
-	size  int64
-	leaks bool // see AssumeLeaks
+	mu      sync.Mutex
+	runs    map[Place]*suspectRun
+	size    int64
+	leaks   bool // see AssumeLeaks
+	refusal error
 }
 
 type suspectRun struct {
@@ -135,6 +136,19 @@ func (s *Suspects) take(run Run) (r *suspectRun, stripes uint64) {
 		s.size -= int64(len(r.columns)) * columnSize
 	}
 	return r, stripes
+}
+
+func (s *Suspects) refuse(cause error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.refusal = cause
+}
+
+// Refusal returns why some stripe that could have been mended was not written, if any ever was.
+func (s *Suspects) Refusal() error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.refusal
 }
 
 // Clear empties the set.

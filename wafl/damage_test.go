@@ -202,3 +202,18 @@ func TestAPassingReadErrorDegradesThePoolOnlyUntilItsScrub(t *testing.T) {
 	f.scrubbed(1, 0)
 	f.state(wafl.Healthy)
 }
+
+// locate returns the first data disk that has such a block, and its place there.
+func (f fixture) locate(is func(block []byte) bool) (holder int, at int64) {
+	f.t.Helper()
+	block := disk.Alloc(1)
+	for holder, d := range f.Disks[:len(f.Disks)-1] {
+		for at := int64(raid.FirstStripe); at < d.Blocks(); at++ {
+			if f.ok(d.Open().Read(at, [][]byte{block})); is(block) {
+				return holder, at
+			}
+		}
+	}
+	f.t.Fatal("no such block")
+	return 0, 0
+}

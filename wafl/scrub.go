@@ -13,6 +13,8 @@ import (
 
 const (
 	scrubInterval = 7 * 24 * time.Hour
+	// scrubRetry is the rest after a scrub whose repairs the host had no room for.
+	scrubRetry = time.Minute
 	// scrubBatch is how many blocks a step verifies.
 	scrubBatch = 512
 )
@@ -37,13 +39,15 @@ func (p *Pool) Scrub() error {
 	if err := p.stopped(); err != nil || p.chores.scrub != nil {
 		return err
 	}
+	p.chores.refused = time.Time{}
 	_, err := p.array.BeginScrub()
 	return err
 }
 
 func (p *Pool) chooseScrub() bool {
 	c, s := &p.chores, p.array.Scrubs()
-	if c.scrub == nil && (s.Due || p.rig.Now().Sub(s.Since).Abs() >= scrubInterval) {
+	since := func(t time.Time) time.Duration { return p.rig.Now().Sub(t).Abs() }
+	if c.scrub == nil && (s.Due || since(s.Since) >= scrubInterval) && since(c.refused) >= scrubRetry {
 		c.scrub = p.newChore(func(goOn pause) error { return (&scrub{pool: p, goOn: goOn}).run() })
 	}
 	return c.scrub != nil
@@ -176,6 +180,11 @@ func (s *scrub) verifyParity() {
 		}
 	}
 	s.mend(suspects)
+	if cause := suspects.Refusal(); cause != nil {
+		p.log.Error("the scrub could not write its repairs, and will be repeated", "cause", cause)
+		p.array.Doubt()
+		p.chores.refused = p.rig.Now()
+	}
 	s.between(func() error {
 		for g, columns := range groups {
 			for i := range blockmap.Regions(columns) {
@@ -199,16 +208,18 @@ func (s *scrub) mend(suspects *raid.Suspects) {
 				return
 			}
 		}
-		if try == tries-1 && s.damage.blocks == 0 { // a damaged block may yet be read, and lead to them
+		t := s.pool.tourForSums(suspects)
+		s.walk(t, func() {})
+		if try == tries-1 && s.damage.blocks == 0 && !t.walk.Partial { // a damaged block may yet be read, and lead to them
 			suspects.AssumeLeaks()
 		}
-		s.mendOnce(suspects)
+		s.mendKnown(suspects)
 	}
 }
 
-func (s *scrub) mendOnce(suspects *raid.Suspects) {
+// mendKnown puts right the stripes whose checksums have all been found.
+func (s *scrub) mendKnown(suspects *raid.Suspects) {
 	p := s.pool
-	s.walk(p.tourForSums(suspects), func() {})
 	for places := range slices.Chunk(suspects.Runs(), stepRuns) {
 		s.between(func() (err error) {
 			p.onRoot(func(root *root, r *tree.Reader) {

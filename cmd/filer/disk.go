@@ -122,6 +122,9 @@ func (c *diskReplace) Run(s *session) error {
 	}
 	fresh.Disk = rebuilt
 	s.say("Rebuilt on %s. The pool is %s.", fresh.Path, status.State)
+	if status.Scrub.Running {
+		s.say("A scrub is now checking every block: `filer scrub --wait` gives its result.")
+	}
 	warnOfUnused(s, fresh, "a data disk keeps the size of the one that it replaces")
 	return show(s, fresh, "")
 }

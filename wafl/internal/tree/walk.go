@@ -32,6 +32,8 @@ type Walk struct {
 	Enter func(r Ref, at Spot) bool
 	// Leave, unless nil, is called when all that is below an entered pointer has been.
 	Leave func(r Ref, at Spot)
+	// Partial is set once the walk has had to pass over something.
+	Partial bool
 
 	at     Spot // all before it is done
 	budget int
@@ -92,6 +94,8 @@ func (w *Walk) block(r Ref, first uint64) (done bool) {
 			if !w.below(r, b.Bytes(), first) {
 				return false
 			}
+		} else {
+			w.Partial = true
 		}
 	}
 	if w.budget--; w.Leave != nil {
