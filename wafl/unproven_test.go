@@ -14,6 +14,17 @@ import (
 	"filer/wafl"
 )
 
+// newRottenParity returns a pool with a file vol0/a, one block of which depends on the disk that holds it.
+func newRottenParity(t *testing.T, s *stepped) (f fixture, holder int) {
+	f, data := newFixture(t, small, s.adjust), noise(1, 1<<20)
+	f.write(f.file("a"), 0, data)
+	f.Restart()
+	holder, at := f.locate(equalTo(data[:4096]))
+	f.Disks[4].Rot(at, 1)
+	f.Damaged = true
+	return f, holder
+}
+
 // wantDamageNamed is for a pool that has lost part of vol0/a, and has done all of its chores.
 func (f fixture) wantDamageNamed() {
 	f.t.Helper()
@@ -24,12 +35,7 @@ func (f fixture) wantDamageNamed() {
 
 func TestAScrubNamesWhatARebuildWithoutSpareParityGotWrong(t *testing.T) {
 	var s stepped
-	f, data := newFixture(t, small, s.adjust), noise(1, 1<<20)
-	f.write(f.file("a"), 0, data)
-	f.Restart()
-	holder, at := f.locate(equalTo(data[:4096]))
-	f.Disks[4].Rot(at, 1)
-	f.Damaged = true
+	f, holder := newRottenParity(t, &s)
 	name := fmt.Sprint("disk", holder)
 	f.ok(f.FailDisk(name))
 	f.ok(f.ReplaceDisk(name, f.NewDisk().Open()))
@@ -44,12 +50,7 @@ func TestAScrubProvesNothingIfADiskFailsMeanwhile(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			var s stepped
-			f, data := newFixture(t, small, s.adjust), noise(1, 1<<20)
-			f.write(f.file("a"), 0, data)
-			f.Restart()
-			holder, at := f.locate(equalTo(data[:4096]))
-			f.Disks[4].Rot(at, 1)
-			f.Damaged = true
+			f, holder := newRottenParity(t, &s)
 			f.ok(f.ReplaceDisk("disk4", f.NewDisk().Open()))
 			f.untilBlocksAreVerified(&s)
 			fail(f, holder)
