@@ -33,10 +33,10 @@ type chores struct {
 	rebuild *chore
 	target  raid.Rebuild
 	scrub   *chore
-	refused time.Time // when a scrub last could not write its repairs
 	repairs int       // their steps, since discarding last had a turn among them
 	minute  int64     // in which the schedules were last looked at
 	late    bool      // and could not be served
+	refused time.Time // when a scrub last could not write its repairs
 
 	// Under the pool's lock.
 	rebuilding          string // the disk that rebuilt is about
